@@ -1,0 +1,51 @@
+//! The JSON that outsiders read.
+
+use serde::{Deserialize, Serialize};
+
+use crate::v1::{Finish, Load, ToolWear};
+
+/// A JSON message for other programs. It is sent at least once.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Publication {
+    pub topic: String,
+    pub json: String,
+    /// A retained message is a state: a later one on its topic replaces it.
+    pub retain: bool,
+}
+
+impl Publication {
+    pub fn event(topic: String, payload: &impl Serialize) -> Self {
+        // Only maps with keys that are not text can fail, and no payload has one.
+        Self { topic, json: serde_json::to_string(payload).unwrap_or_default(), retain: false }
+    }
+
+    pub fn state(topic: String, payload: &impl Serialize) -> Self {
+        Self { retain: true, ..Self::event(topic, payload) }
+    }
+}
+
+/// The payload of `tools/<cell>/<machine>/<tool>`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ToolReport {
+    #[serde(flatten)]
+    pub wear: ToolWear,
+    pub ra_um: f64,
+    pub ra_low_um: f64,
+    pub ra_high_um: f64,
+    pub sm_mm: f64,
+    pub pz_n: f64,
+    pub ra_model: String,
+    pub warnings: Vec<String>,
+}
+
+impl ToolReport {
+    pub fn new(wear: ToolWear, finish: Finish) -> Self {
+        let Finish { ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, model, warnings, .. } = finish;
+        Self { wear, ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, ra_model: model, warnings }
+    }
+}
+
+impl Load {
+    /// The kinds of load that a sample may carry, the most telling first.
+    pub const SIGNALS: [&str; 4] = ["force_n", "torque_nm", "power_kw", "load_pct"];
+}
