@@ -1,0 +1,13 @@
+//! A feature's size: where physics says it goes, what the readings say, and what to do about it.
+
+mod filter;
+mod offsets;
+mod physics;
+mod policy;
+mod tolerance;
+mod tracker;
+
+pub use physics::{Side, SizePhysics, warmth_after};
+pub use policy::{Action, Control, Outlook, Policy, Situation};
+pub use tolerance::Tolerance;
+pub use tracker::{Conditions, Estimate, Mark, Tracker, Verdict};

@@ -1,0 +1,194 @@
+//! Turns a tracked size into a correction time and an offset.
+
+use super::{Conditions, Estimate, Mark, Tolerance, Tracker};
+
+/// The band reaches this many deviations to each side of the centre.
+const BAND: f64 = 3.0;
+/// Scatter may end an edge's life only once this many of its parts have been read.
+const READINGS_TO_CONDEMN: u32 = 8;
+/// With this few parts left, even a small correction is asked for.
+const URGENT_PARTS: u32 = 2;
+/// The drift is judged over this many parts ahead.
+const DRIFT_SPAN: usize = 15;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Policy {
+    /// Lets the size cross the tolerance before correcting it.
+    Fewest,
+    /// Keeps the size on its aim.
+    Centred,
+}
+
+/// How one feature may be corrected.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Control {
+    pub tolerance: Tolerance,
+    pub policy: Policy,
+    /// The smallest change in size that the control can make.
+    pub resolution_mm: f64,
+    pub max_correction_mm: f64,
+    /// For one edge.
+    pub max_total_mm: f64,
+}
+
+/// What bears on an instruction, beside the size itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Situation {
+    /// How many parts may be made before an instruction is carried out.
+    pub lead_parts: u32,
+    /// An offset that has been asked for, and not yet entered.
+    pub standing_mm: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    None,
+    /// The size is too uncertain to correct: a reading is needed.
+    Gauge,
+    Correct {
+        change_mm: f64,
+    },
+    /// The size needs more correction than one edge may have.
+    OffsetsSpent,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Outlook {
+    /// The next part.
+    pub next: Estimate,
+    pub low_mm: f64,
+    pub high_mm: f64,
+    pub drift_mm_part: f64,
+    /// Parts that can be made before the band meets a limit, if it does.
+    pub due_in_parts: Option<u32>,
+    /// Parts that can be made before the band outgrows the tolerance, if it does.
+    pub life_left_parts: Option<u32>,
+    pub action: Action,
+}
+
+impl Control {
+    /// The defaults: micron steps, one tolerance at a time, and ten over an edge's life.
+    pub fn new(tolerance: Tolerance, policy: Policy) -> Self {
+        let width_mm = tolerance.width_mm();
+        let resolution_mm = 0.001;
+        Self {
+            tolerance,
+            policy,
+            resolution_mm,
+            max_correction_mm: width_mm.max(resolution_mm),
+            max_total_mm: 10.0 * width_mm,
+        }
+    }
+
+    /// The scatter to expect before any reading: that of a process with a Cp of 2.5.
+    pub fn scatter_guess_mm(&self) -> f64 {
+        self.tolerance.width_mm() / 15.0
+    }
+
+    /// Looks over the `next` part and those `beyond` it, and says what to do now.
+    pub fn outlook(
+        &self,
+        tracker: &Tracker,
+        next: Conditions,
+        beyond: &[Conditions],
+        situation: Situation,
+    ) -> Outlook {
+        let Situation { lead_parts, standing_mm } = situation;
+        let marks: Vec<Mark> = (1..)
+            .zip([next].iter().chain(beyond))
+            .map(|(ahead, conditions)| tracker.mark(ahead, *conditions))
+            .collect();
+        let mut path: Vec<Estimate> = marks.iter().map(|mark| tracker.forecast(mark)).collect();
+        // Readings will come before the far parts are made, so the doubt stops growing.
+        let acting = (lead_parts as usize).min(path.len() - 1);
+        let doubt_mm = path[acting].doubt_mm;
+        path[acting..].iter_mut().for_each(|estimate| estimate.doubt_mm = doubt_mm);
+
+        let span = DRIFT_SPAN.min(marks.len() - 1);
+        let (travel_mm, travel_doubt_mm) = tracker.travel_mm(&marks[0], &marks[span]);
+        let first_where = |fails: &dyn Fn(&Estimate) -> bool| {
+            path.iter().position(fails).map(|parts| parts as u32)
+        };
+        let due_in_parts =
+            first_where(&|part| self.tolerance.room_mm(part.centre_mm) < BAND * part.spread_mm());
+        // The scatter is itself an estimate: take the low end of it before condemning an edge.
+        let sure = 1.0 + 1.65 / (2.0 * tracker.scatter_readings()).sqrt();
+        let life_left_parts =
+            first_where(&|part| 2.0 * BAND * part.scatter_mm / sure > self.tolerance.width_mm())
+                .filter(|_| tracker.readings() >= READINGS_TO_CONDEMN);
+
+        let due = due_in_parts.is_some_and(|parts| parts <= lead_parts);
+        let urgent = due_in_parts.is_some_and(|parts| parts <= URGENT_PARTS);
+        let next = path[0];
+        let trend = travel_mm / travel_doubt_mm.max(f64::MIN_POSITIVE);
+        let (wanted_mm, is_time) = match self.policy {
+            Policy::Centred => (self.tolerance.aim_mm() - next.centre_mm, true),
+            Policy::Fewest => {
+                let wanted_mm = self.far_side_mm(&next, trend) - next.centre_mm;
+                // A long lead must not turn one correction into many small ones.
+                (wanted_mm, due && (urgent || wanted_mm.abs() >= self.tolerance.width_mm() / 4.0))
+            }
+        };
+        // An instruction is not taken back while it would still do more good than harm.
+        let stands = standing_mm.is_some_and(|standing_mm| wanted_mm / standing_mm > 0.5);
+        let action = if stands || (is_time && self.worth_entering(wanted_mm, tracker, &next, due)) {
+            self.within_caps(wanted_mm, tracker.offset_mm())
+        } else if urgent && next.doubt_mm > next.scatter_mm {
+            Action::Gauge
+        } else {
+            Action::None
+        };
+        Outlook {
+            next,
+            low_mm: next.centre_mm - BAND * next.spread_mm(),
+            high_mm: next.centre_mm + BAND * next.spread_mm(),
+            drift_mm_part: travel_mm / span.max(1) as f64,
+            due_in_parts,
+            life_left_parts,
+            action,
+        }
+    }
+
+    /// Where to put the centre so that the drift has the whole tolerance to cross. `trend` is the
+    /// drift in its own deviations: an unsure drift gets the aim.
+    fn far_side_mm(&self, next: &Estimate, trend: f64) -> f64 {
+        let aim_mm = self.tolerance.aim_mm();
+        let behind = if trend > 0.0 { self.tolerance.min_mm() } else { self.tolerance.max_mm() };
+        let slack_mm = behind.map_or(0.0, |limit| {
+            ((limit - aim_mm).abs() - (BAND + 0.3) * next.spread_mm()).max(0.0)
+        });
+        aim_mm - trend.signum() * slack_mm * (trend.abs() - 1.0).clamp(0.0, 1.0)
+    }
+
+    /// A change must rest on readings, and stand clear of the noise in them.
+    fn worth_entering(
+        &self,
+        change_mm: f64,
+        tracker: &Tracker,
+        next: &Estimate,
+        due: bool,
+    ) -> bool {
+        let least_mm = match self.policy {
+            Policy::Centred if !due => (0.5 * next.scatter_mm).max(next.doubt_mm),
+            _ => next.scatter_mm.max(2.0 * next.doubt_mm),
+        };
+        tracker.readings() > 0
+            && next.doubt_mm < self.tolerance.width_mm() / 6.0
+            && change_mm.abs() >= least_mm
+    }
+
+    fn within_caps(&self, wanted_mm: f64, entered_mm: f64) -> Action {
+        let left_mm = (self.max_total_mm - entered_mm * wanted_mm.signum()).max(0.0);
+        let most = (self.max_correction_mm.min(left_mm) / self.resolution_mm + 1e-9).floor();
+        let steps = (wanted_mm.abs() / self.resolution_mm).round();
+        match (steps, most) {
+            (0.0, _) => Action::None,
+            (_, 0.0) => Action::OffsetsSpent,
+            // Rounded to a nanometre, so that 12 steps of 0.001 print as 0.012.
+            _ => Action::Correct {
+                change_mm: (steps.min(most) * self.resolution_mm * 1e6).round().copysign(wanted_mm)
+                    / 1e6,
+            },
+        }
+    }
+}

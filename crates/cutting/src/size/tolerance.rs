@@ -1,0 +1,89 @@
+/// A feature's limits. One of them may be open.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tolerance {
+    min_mm: Option<f64>,
+    max_mm: Option<f64>,
+    aim_mm: f64,
+    width_mm: f64,
+}
+
+impl Tolerance {
+    /// With no `aim_mm`, the aim is the middle. The error says what is wrong.
+    pub fn new(
+        min_mm: Option<f64>,
+        max_mm: Option<f64>,
+        aim_mm: Option<f64>,
+    ) -> Result<Self, String> {
+        let (aim_mm, width_mm) = match (min_mm, max_mm, aim_mm) {
+            (Some(min), Some(max), _) if min > max => {
+                return Err(format!("min_mm {min} is above max_mm {max}"));
+            }
+            (Some(min), Some(max), _) if min == max => {
+                return Err(format!("min_mm and max_mm are both {min}"));
+            }
+            (Some(min), Some(max), aim) => (aim.unwrap_or((min + max) / 2.0), max - min),
+            (Some(limit), None, Some(aim)) | (None, Some(limit), Some(aim)) => {
+                (aim, 2.0 * (limit - aim).abs())
+            }
+            (None, None, _) => return Err("it needs min_mm, max_mm or both".into()),
+            (_, _, None) => return Err("a one-sided limit needs aim_mm, the size to make".into()),
+        };
+        let tolerance = Self { min_mm, max_mm, aim_mm, width_mm };
+        if tolerance.room_mm(aim_mm) > 0.0 && width_mm.is_finite() {
+            Ok(tolerance)
+        } else {
+            Err(format!("aim_mm {aim_mm} is not inside the limits"))
+        }
+    }
+
+    pub fn min_mm(&self) -> Option<f64> {
+        self.min_mm
+    }
+
+    pub fn max_mm(&self) -> Option<f64> {
+        self.max_mm
+    }
+
+    pub fn aim_mm(&self) -> f64 {
+        self.aim_mm
+    }
+
+    /// For a one-sided limit, twice its distance from the aim.
+    pub fn width_mm(&self) -> f64 {
+        self.width_mm
+    }
+
+    /// The distance to the nearer limit; negative outside.
+    pub fn room_mm(&self, size_mm: f64) -> f64 {
+        let below = self.min_mm.map_or(f64::INFINITY, |min| size_mm - min);
+        self.max_mm.map_or(below, |max| below.min(max - size_mm))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_open_side_has_no_limit() {
+        let tolerance = Tolerance::new(None, Some(10.0), Some(9.75)).unwrap();
+        assert_eq!(
+            (tolerance.width_mm(), tolerance.room_mm(2.0), tolerance.room_mm(10.5)),
+            (0.5, 8.0, -0.5)
+        );
+    }
+
+    #[test]
+    fn limits_that_hold_no_size_are_refused() {
+        for (min, max, aim) in [
+            (Some(2.0), Some(1.0), None),
+            (Some(1.0), Some(1.0), None),
+            (Some(1.0), None, None),
+            (Some(1.0), None, Some(0.5)),
+            (Some(1.0), Some(f64::NAN), None),
+            (None, None, Some(1.0)),
+        ] {
+            assert!(Tolerance::new(min, max, aim).is_err(), "{min:?} {max:?} {aim:?}");
+        }
+    }
+}

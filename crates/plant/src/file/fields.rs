@@ -1,0 +1,255 @@
+//! Takes typed values out of TOML tables, noting each problem with its line and going on.
+
+use std::{cell::RefCell, ops::RangeInclusive};
+
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue},
+};
+
+use super::Problem;
+use crate::{
+    names::{check_id, check_name},
+    nearest,
+};
+
+pub(super) struct Document {
+    /// Each with the byte that it is at.
+    problems: RefCell<Vec<(usize, String)>>,
+}
+
+impl Document {
+    /// Gives the root table to `read`, and returns its result only if no problem was noted.
+    pub(super) fn read<T>(
+        text: &str,
+        read: impl FnOnce(Fields<'_>) -> T,
+    ) -> Result<T, Vec<Problem>> {
+        let (root, errors) = DeTable::parse_recoverable(text);
+        let syntax = errors
+            .iter()
+            .map(|error| (error.span().map_or(0, |span| span.start), error.message().to_owned()));
+        let document = Self { problems: RefCell::new(syntax.collect()) };
+        let value = read(Fields {
+            document: &document,
+            table: root.get_ref(),
+            at: 0,
+            subject: String::new(),
+            known: Vec::new(),
+        });
+
+        let line_starts: Vec<usize> = text.match_indices('\n').map(|(at, _)| at + 1).collect();
+        let line_of = |at: usize| 1 + line_starts.partition_point(|start| *start <= at);
+        let mut problems: Vec<Problem> = Vec::new();
+        let mut garbled_lines = std::collections::BTreeSet::new();
+        for (index, (at, message)) in document.problems.take().into_iter().enumerate() {
+            // A line that is not TOML gets one message: what else is said of it follows from that.
+            let line = line_of(at);
+            if !garbled_lines.contains(&line) {
+                problems.push(Problem { line, message });
+            }
+            if index < errors.len() {
+                garbled_lines.insert(line);
+            }
+        }
+        problems.sort_by_key(|problem| problem.line);
+        if problems.is_empty() { Ok(value) } else { Err(problems) }
+    }
+}
+
+/// One table. When it is dropped, every key that nothing asked for is noted as unknown.
+pub(super) struct Fields<'a> {
+    document: &'a Document,
+    table: &'a DeTable<'a>,
+    at: usize,
+    subject: String,
+    known: Vec<&'static str>,
+}
+
+impl<'a> Fields<'a> {
+    /// Names the table in later messages.
+    pub(super) fn call(&mut self, kind: &str, name: Option<&str>) {
+        self.subject =
+            name.map_or_else(|| format!("{kind}: "), |name| format!("{kind} {name:?}: "));
+    }
+
+    pub(super) fn has(&self, key: &str) -> bool {
+        self.table.contains_key(key)
+    }
+
+    /// Notes a problem at the line of `key`, or of the table if it has no such key.
+    pub(super) fn problem(&self, key: &str, message: impl AsRef<str>) {
+        let at = self.table.get_key_value(key).map_or(self.at, |(key, _)| key.span().start);
+        self.document
+            .problems
+            .borrow_mut()
+            .push((at, format!("{}{}", self.subject, message.as_ref())));
+    }
+
+    pub(super) fn require(&self, keys: &[&str]) {
+        for key in keys.iter().filter(|key| !self.has(key)) {
+            self.problem(key, format!("{key} is missing"));
+        }
+    }
+
+    /// Notes a key that means nothing here.
+    pub(super) fn forbid(&mut self, key: &'static str, why: &str) {
+        if self.value(key).is_some() {
+            self.problem(key, format!("{key} {why}"));
+        }
+    }
+
+    fn value(&mut self, key: &'static str) -> Option<&'a Spanned<DeValue<'a>>> {
+        self.known.push(key);
+        self.table.get(key)
+    }
+
+    fn typed<T>(
+        &mut self,
+        key: &'static str,
+        wanted: &str,
+        take: impl FnOnce(&'a DeValue<'a>) -> Option<T>,
+    ) -> Option<T> {
+        let taken = take(self.value(key)?.get_ref());
+        if taken.is_none() {
+            self.problem(key, format!("{key} must be {wanted}"));
+        }
+        taken
+    }
+
+    pub(super) fn flag(&mut self, key: &'static str) -> Option<bool> {
+        self.typed(key, "true or false", DeValue::as_bool)
+    }
+
+    pub(super) fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
+        let number = self.typed(key, "a number, with no quotes", number)?;
+        if !range.contains(&number) {
+            self.problem(
+                key,
+                format!("{key} {number} is outside {} to {}", range.start(), range.end()),
+            );
+            return None;
+        }
+        Some(number)
+    }
+
+    pub(super) fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
+        let number = self.number(key, f64::from(*range.start())..=f64::from(*range.end()))?;
+        if number.fract() != 0.0 {
+            self.problem(key, format!("{key} {number} must be a whole number"));
+        }
+        Some(number as u32)
+    }
+
+    /// Text that `parse` accepts. Its error follows the key in the message.
+    pub(super) fn parsed<T>(
+        &mut self,
+        key: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Option<T> {
+        let text = self.typed(key, "text in quotes", DeValue::as_str)?;
+        parse(text).map_err(|why| self.problem(key, format!("{key} {why}"))).ok()
+    }
+
+    /// Any short text on one line. A whole number will do, as for `tool = 3` or `material = 4340`.
+    pub(super) fn name(&mut self, key: &'static str) -> Option<String> {
+        let name = self.typed(key, "text in quotes", name)?;
+        let checked = if name.is_empty() { Err("is empty".into()) } else { check_name(name) };
+        checked
+            .map_err(|why| self.problem(key, format!("{key} {why}")))
+            .ok()
+            .map(|()| name.to_owned())
+    }
+
+    pub(super) fn id(&mut self, key: &'static str) -> Option<String> {
+        self.name(key).filter(|id| {
+            check_id(id).map_err(|why| self.problem(key, format!("{key} {id:?} {why}"))).is_ok()
+        })
+    }
+
+    pub(super) fn names(&mut self, key: &'static str) -> Vec<&'a str> {
+        let all = |value: &'a DeValue<'a>| {
+            value.as_array()?.iter().map(|item| name(item.get_ref())).collect()
+        };
+        self.typed(key, "a list of names, like [\"a\", \"b\"]", all).unwrap_or_default()
+    }
+
+    pub(super) fn choice<T: Copy>(
+        &mut self,
+        key: &'static str,
+        choices: &[(&str, T)],
+    ) -> Option<T> {
+        self.parsed(key, |text| {
+            choices
+                .iter()
+                .find(|(name, _)| name.eq_ignore_ascii_case(text))
+                .map(|(_, value)| *value)
+                .ok_or_else(|| {
+                    let names: Vec<String> =
+                        choices.iter().map(|(name, _)| format!("{name:?}")).collect();
+                    format!("{text:?} must be {}", names.join(" or "))
+                })
+        })
+    }
+
+    pub(super) fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
+        let at = self.value(key)?.span().start;
+        let table = self.typed(key, &format!("a table, written [{key}]"), DeValue::as_table)?;
+        Some(self.child(key, table, at))
+    }
+
+    pub(super) fn tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
+        let all = |value: &'a DeValue<'a>| -> Option<Vec<(&'a DeTable<'a>, usize)>> {
+            value
+                .as_array()?
+                .iter()
+                .map(|item| Some((item.get_ref().as_table()?, item.span().start)))
+                .collect()
+        };
+        let tables = self.typed(key, &format!("a list of tables, each written [[{key}]]"), all);
+        tables
+            .unwrap_or_default()
+            .into_iter()
+            .map(|(table, at)| self.child(key, table, at))
+            .collect()
+    }
+
+    fn child(&self, key: &str, table: &'a DeTable<'a>, at: usize) -> Fields<'a> {
+        Fields {
+            document: self.document,
+            table,
+            at,
+            subject: format!("{}{key}: ", self.subject),
+            known: Vec::new(),
+        }
+    }
+}
+
+impl Drop for Fields<'_> {
+    fn drop(&mut self) {
+        for key in self
+            .table
+            .keys()
+            .map(|key| key.get_ref().as_ref())
+            .filter(|key| !self.known.contains(key))
+        {
+            self.problem(
+                key,
+                format!("unknown key {key:?}{}", nearest(key, self.known.iter().copied())),
+            );
+        }
+    }
+}
+
+fn number(value: &DeValue<'_>) -> Option<f64> {
+    match value {
+        DeValue::Float(float) => float.as_str().parse().ok(),
+        DeValue::Integer(integer) => {
+            i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|whole| whole as f64)
+        }
+        _ => None,
+    }
+}
+
+fn name<'a>(value: &'a DeValue<'a>) -> Option<&'a str> {
+    value.as_str().map(str::trim).or_else(|| value.as_integer().map(|integer| integer.as_str()))
+}

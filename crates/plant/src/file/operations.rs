@@ -1,0 +1,211 @@
+//! The `[[operation]]` tables, with their features.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use cutwin_cutting::{
+    Cut, Process, Regime, Setup, ToolLife, WearLaw,
+    power_law::{Group, Laws, Stage},
+    size::{Control, Policy, Side, SizePhysics, Tolerance},
+};
+
+use super::fields::Fields;
+use crate::{
+    AdaptiveFeed, Feature, Operation, catalogue,
+    operation::{
+        CLEARANCE_DEG, ENTERING_ANGLE_DEG, NOSE_RADIUS_MM, TOOL_LIFE, usual_tool_conductivity_w_mk,
+    },
+    tool_name,
+};
+
+/// By id. An operation with a problem is `None`, so that a machine which names it is not blamed.
+pub(super) type Operations = BTreeMap<String, Option<Arc<Operation>>>;
+
+pub(super) fn read_all(root: &mut Fields<'_>) -> Operations {
+    let mut operations = Operations::new();
+    for mut table in root.tables("operation") {
+        let id = table.name("id");
+        table.call("operation", id.as_deref());
+        let operation = read(&mut table, id.clone()).map(Arc::new);
+        if id.is_some_and(|id| operations.insert(id, operation).is_some()) {
+            table.problem("id", "an earlier operation has this id");
+        }
+    }
+    operations
+}
+
+/// Reads every key before giving up on any, so that all of the problems are noted.
+fn read(table: &mut Fields<'_>, id: Option<String>) -> Option<Operation> {
+    table.require(&["id", "tool", "material", "diameter_mm", "depth_mm", "speed_m_min"]);
+    let tool = table.name("tool");
+    if tool.as_deref().is_some_and(|tool| tool_name(tool).is_none()) {
+        table.problem("tool", "tool 0 means no tool");
+    }
+    let material_name = table.name("material");
+    let entry = material_name.as_ref().and_then(|name| {
+        catalogue::find(name)
+            .map_err(|why| table.problem("material", format!("material {name:?} {why}")))
+            .ok()
+    });
+    let diameter_mm = table.number("diameter_mm", 0.1..=10_000.0);
+    let process = read_process(table, diameter_mm);
+    let feed_mm_rev = read_feed(table, process);
+    let depth_mm = table.number("depth_mm", 0.001..=200.0);
+    let speed_m_min = table.number("speed_m_min", 1.0..=5000.0);
+    let stage = table.choice("stage", &[("rough", Stage::Rough), ("finish", Stage::Finish)]);
+    let hardness_hv = table.number("hardness_hv", 15.0..=1000.0);
+    let entering_angle_deg =
+        table.number("entering_angle_deg", 5.0..=135.0).unwrap_or(ENTERING_ANGLE_DEG);
+    let clearance_deg = table.number("clearance_deg", 0.5..=30.0).unwrap_or(CLEARANCE_DEG);
+    let nose_radius_mm = table.number("nose_radius_mm", 0.01..=25.0).unwrap_or(NOSE_RADIUS_MM);
+    let conductivity = table.number("tool_conductivity_w_mk", 1.0..=2000.0);
+    let life = ToolLife {
+        life_s: table
+            .number("tool_life_min", 0.1..=100_000.0)
+            .map_or(TOOL_LIFE.life_s, |minutes| minutes * 60.0),
+        vb_max_mm: table.number("vb_max_mm", 0.02..=2.0).unwrap_or(TOOL_LIFE.vb_max_mm),
+        taylor_exponent: table
+            .number("taylor_exponent", 0.1..=0.8)
+            .unwrap_or(TOOL_LIFE.taylor_exponent),
+    };
+    let constant_surface_speed = table.flag("constant_surface_speed").unwrap_or(false);
+    let ra_max_um = table.number("ra_max_um", 0.01..=100.0);
+    let adaptive_feed = table.table("adaptive_feed").map(read_adaptive_feed);
+    let features = read_features(table, process);
+
+    let entry = entry?;
+    let material = entry.material();
+    let hardness_hv = hardness_hv.unwrap_or(material.hardness_hv);
+    let setup = Setup {
+        process,
+        material,
+        hardness_hv,
+        diameter_mm: diameter_mm?,
+        entering_angle_deg,
+        clearance_deg,
+        nose_radius_mm,
+    };
+    let programmed =
+        Regime { speed_m_min: speed_m_min?, feed_mm_rev: feed_mm_rev?, depth_mm: depth_mm? };
+    let stage =
+        stage.unwrap_or(if programmed.depth_mm > 1.0 { Stage::Rough } else { Stage::Finish });
+    Some(Operation {
+        id: id?,
+        tool: tool?,
+        material_name: material_name?,
+        setup,
+        programmed,
+        constant_surface_speed,
+        life,
+        wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), life),
+        laws: Laws::new(entry.group().unwrap_or(Group::P), process != Process::Turning, stage),
+        laws_fit_material: entry.group().is_some(),
+        tool_conductivity_w_mk: conductivity.unwrap_or(usual_tool_conductivity_w_mk(process)),
+        ra_max_um,
+        adaptive_feed,
+        features,
+    })
+}
+
+fn read_process(table: &mut Fields<'_>, diameter_mm: Option<f64>) -> Process {
+    if table.choice("process", &[("turning", false), ("milling", true)]) != Some(true) {
+        for key in ["teeth", "width_mm", "feed_mm_tooth"] {
+            table.forbid(key, "needs process = \"milling\"");
+        }
+        return Process::Turning;
+    }
+    table.require(&["teeth"]);
+    let cutter_mm = diameter_mm.unwrap_or(f64::MAX);
+    Process::Milling {
+        teeth: table.count("teeth", 1..=200).unwrap_or(1),
+        width_mm: table.number("width_mm", 0.001..=cutter_mm).unwrap_or(cutter_mm / 2.0),
+    }
+}
+
+fn read_feed(table: &mut Fields<'_>, process: Process) -> Option<f64> {
+    if process != Process::Turning && table.has("feed_mm_tooth") {
+        table.forbid("feed_mm_rev", "repeats feed_mm_tooth; keep one");
+        return table.number("feed_mm_tooth", 0.001..=5.0).map(|feed| feed * process.teeth());
+    }
+    table.require(&["feed_mm_rev"]);
+    table.number("feed_mm_rev", 0.001..=50.0)
+}
+
+fn read_adaptive_feed(mut table: Fields<'_>) -> AdaptiveFeed {
+    AdaptiveFeed {
+        power_limit_kw: table.number("power_limit_kw", 0.01..=1000.0),
+        min_pct: table.number("min_pct", 1.0..=100.0).unwrap_or(50.0),
+        max_pct: table.number("max_pct", 100.0..=300.0).unwrap_or(120.0),
+    }
+}
+
+fn read_features(operation: &mut Fields<'_>, process: Process) -> Vec<Feature> {
+    let mut features: Vec<Feature> = Vec::new();
+    for mut table in operation.tables("feature") {
+        table.require(&["id"]);
+        let id = table.name("id");
+        table.call("feature", id.as_deref());
+        if features.iter().any(|feature| Some(&feature.id) == id.as_ref()) {
+            table.problem("id", "an earlier feature of this operation has this id");
+        }
+        features.extend(read_feature(&mut table, id, process));
+    }
+    features
+}
+
+fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) -> Option<Feature> {
+    let keys = ["min_mm", "max_mm", "aim_mm"];
+    let sizes = keys.map(|key| table.number(key, -10_000.0..=10_000.0));
+    let all_read = keys.iter().zip(sizes).all(|(key, size)| size.is_some() || !table.has(key));
+    let tolerance = all_read
+        .then(|| {
+            Tolerance::new(sizes[0], sizes[1], sizes[2])
+                .map_err(|why| table.problem("min_mm", why))
+                .ok()
+        })
+        .flatten();
+    let side = table
+        .choice("kind", &[("outer", Side::Outer), ("inner", Side::Inner)])
+        .unwrap_or(Side::Outer);
+    let diameter =
+        table.choice("measure", &[("diameter", true), ("length", false)]).unwrap_or(true);
+    let radius_offsets = table.choice("offsets", &[("diameter", false), ("radius", true)]);
+    if !diameter && radius_offsets.is_some() {
+        table.problem("offsets", "offsets is for a diameter; a length moves by what is entered");
+    }
+    let radius_offsets = diameter && radius_offsets.unwrap_or(process != Process::Turning);
+    let policy =
+        table.choice("policy", &[("fewest", Policy::Fewest), ("centred", Policy::Centred)]);
+    let resolution_mm = table.number("resolution_mm", 0.00001..=0.1);
+    let max_correction_mm = table.number("max_correction_mm", 0.0001..=10.0);
+    let max_total_mm = table.number("max_total_mm", 0.0001..=100.0);
+    let stiffness_n_um = table.number("stiffness_n_um", 0.1..=10_000.0).unwrap_or(30.0);
+    let yield_scatter = table.number("yield_scatter_pct", 0.0..=100.0).unwrap_or(10.0) / 100.0;
+    let depth_scatter = table.number("depth_scatter_pct", 0.0..=200.0).unwrap_or(20.0) / 100.0;
+    let gauge_delay_parts = table.count("gauge_delay_parts", 0..=100).unwrap_or(0);
+
+    let usual = Control::new(tolerance?, policy.unwrap_or(Policy::Fewest));
+    let control = Control {
+        resolution_mm: resolution_mm.unwrap_or(usual.resolution_mm)
+            * if radius_offsets { 2.0 } else { 1.0 },
+        max_correction_mm: max_correction_mm.unwrap_or(usual.max_correction_mm),
+        max_total_mm: max_total_mm.unwrap_or(usual.max_total_mm),
+        ..usual
+    };
+    if control.resolution_mm > control.max_correction_mm.min(control.max_total_mm) {
+        let step_mm = control.resolution_mm;
+        table.problem(
+            "resolution_mm",
+            format!("one step of the control, {step_mm} mm, is more than may be corrected"),
+        );
+    }
+    let repeatability_mm = control.scatter_guess_mm();
+    let physics = SizePhysics {
+        side,
+        diameter,
+        stiffness_n_um,
+        yield_scatter,
+        depth_scatter,
+        repeatability_mm,
+    };
+    Some(Feature { id: id?, physics, control, radius_offsets, gauge_delay_parts })
+}

@@ -1,0 +1,121 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::{Broker, InfluxApi, Secret};
+
+const EXAMPLE: &str = include_str!("../../../../deploy/plant.toml");
+
+fn problems(text: &str) -> Vec<String> {
+    Plant::parse(text)
+        .unwrap_err()
+        .into_iter()
+        .map(|problem| format!("{}: {}", problem.line, problem.message))
+        .collect()
+}
+
+#[test]
+fn the_shipped_example_gets_its_defaults() {
+    let plant = Plant::parse(EXAMPLE).unwrap();
+    assert_eq!(plant.broker, Broker::default());
+    let (operation, feature) = plant.machines["mill-1"].feature("bore-52").unwrap();
+    assert_eq!((operation.programmed.feed_mm_rev, operation.setup.hardness_hv), (0.24, 250.0));
+    assert_eq!((feature.radius_offsets, feature.control.resolution_mm), (true, 0.002));
+    assert!(plant.machines["mill-1"].operation("T9").is_assumed());
+}
+
+#[test]
+fn every_problem_is_listed_with_its_line() {
+    let text = EXAMPLE
+        .replace("[\"pin-finish\"]", "[\"pin-finsh\"]")
+        .replace("\"mill-1\"", "\"lathe-1\"")
+        .replace("depth_mm = 0.4", "depht_mm = 0.4")
+        .replace("= 160", "= \"160\"")
+        .replace("24.98", "25.04")
+        .replace("teeth = 3", "teeth = 0")
+        .replace("= 0.08", "= 0,08");
+    let found = problems(&text);
+    assert_eq!(
+        found[..7],
+        [
+            "18: machine \"lathe-1\": there is no operation \"pin-finsh\"; did you mean \"pin-finish\"?",
+            "21: machine \"lathe-1\": an earlier machine has this id",
+            "25: operation \"pin-finish\": depth_mm is missing",
+            "30: operation \"pin-finish\": unknown key \"depht_mm\"; did you mean \"depth_mm\"?",
+            "31: operation \"pin-finish\": speed_m_min must be a number, with no quotes",
+            "38: feature \"od-25\": min_mm 25.04 is above max_mm 25.02",
+            "47: operation \"housing-bore\": teeth 0 is outside 1 to 200",
+        ]
+    );
+    assert!(found.len() == 8 && found[7].starts_with("51: "), "{found:?}");
+}
+
+#[test]
+fn a_tool_serves_one_operation_of_a_machine() {
+    let text = EXAMPLE
+        .replace("[\"pin-finish\"]", "[\"pin-finish\", \"housing-bore\"]")
+        .replace("\"T7\"", "\"03\"");
+    assert_eq!(
+        problems(&text),
+        [
+            "18: machine \"lathe-1\": operations \"pin-finish\" and \"housing-bore\" both use tool 03"
+        ]
+    );
+}
+
+#[test]
+fn a_secret_in_the_file_is_refused_and_never_quoted() {
+    for table in [
+        "[broker]\nurl = \"mqtt://me:hunter2@host\"",
+        "[broker]\nurl = \"me:hunter2@host\"",
+        "[broker]\nurl = \"mqtt://host\"\npassword = \"hunter2\"",
+        "[influxdb]\nurl = \"http://host?p=hunter2\"",
+        "[influxdb]\nurl = \"http://host\"\ntoken = \"hunter2\"",
+    ] {
+        let found = problems(&format!("{EXAMPLE}\n{table}"));
+        assert!(found.len() == 1 && !found[0].contains("hunter2"), "{found:?}");
+    }
+}
+
+#[test]
+fn a_secret_file_is_found_beside_the_plant_file() {
+    let text = format!("{EXAMPLE}\n[influxdb]\nurl = \"http://host:8086\"\ntoken_file = \"token\"");
+    let api = Plant::parse_in(&text, Path::new("site")).unwrap().influxdb.unwrap().api;
+    assert!(
+        matches!(api, InfluxApi::V2 { token: Some(Secret::File(path)), .. } if path == Path::new("site/token"))
+    );
+}
+
+#[test]
+fn files_saved_on_windows_read_the_same() {
+    let text = format!("\u{FEFF}{}", EXAMPLE.replace('\n', "\r\n"));
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [text.as_bytes(), &utf16] {
+        assert_eq!(Plant::parse(&decode(bytes).unwrap()).unwrap().machines.len(), 2);
+    }
+    assert_eq!(decode(b"site = \"a\"\n# 40\xD5").unwrap_err()[0].line, 2);
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    assert!(Plant::parse(&format!("a = {}", "[".repeat(100_000))).is_err());
+}
+
+proptest! {
+    #[test]
+    fn any_value_gives_a_problem_or_a_finite_model(
+        line in 0..EXAMPLE.lines().count(),
+        value in "nan|inf|-1|0|1e-3|0.1|1|200|5000|1e308|true|\"\"|\\[\\]|\\{\\}|\\PC{0,6}",
+    ) {
+        let edit = |(index, text): (usize, &str)| match text.split_once(" = ") {
+            Some((key, _)) if index == line => format!("{key} = {value}\n"),
+            _ => format!("{text}\n"),
+        };
+        match Plant::parse(&EXAMPLE.lines().enumerate().map(edit).collect::<String>()) {
+            Err(problems) => prop_assert!(!problems.is_empty()),
+            Ok(plant) => for operation in plant.machines.values().flat_map(|machine| &machine.operations) {
+                let cut = operation.cut(operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
+                prop_assert!((operation.wear_law.life_left_s(&cut, 0.0) / operation.life.life_s - 1.0).abs() < 1e-6);
+            },
+        }
+    }
+}
