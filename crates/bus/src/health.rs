@@ -1,0 +1,63 @@
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use cutwin_api::{Stage, v1::WorkerStatus};
+use tokio::sync::watch;
+
+/// One worker's counts since the process started. `WorkerStatus` says what each means.
+#[derive(Debug)]
+pub struct Health {
+    pub stage: Stage,
+    pub cell: String,
+    pub(crate) connected: watch::Sender<bool>,
+    pub(crate) received: AtomicU64,
+    pub(crate) repeated: AtomicU64,
+    pub(crate) lost: AtomicU64,
+    dropped: AtomicU64,
+    pub(crate) backlog_bytes: AtomicU64,
+}
+
+impl Health {
+    pub fn new(stage: Stage, cell: &str) -> Self {
+        Self {
+            stage,
+            cell: cell.to_owned(),
+            connected: watch::Sender::new(false),
+            received: 0.into(),
+            repeated: 0.into(),
+            lost: 0.into(),
+            dropped: 0.into(),
+            backlog_bytes: 0.into(),
+        }
+    }
+
+    /// Counts a drop, and logs it ever more rarely so that a flood cannot fill the log.
+    pub fn count_dropped(&self, count: u64, why: &str) {
+        let before = self.dropped.fetch_add(count, Relaxed);
+        let total = before + count;
+        if total.leading_zeros() < before.leading_zeros() {
+            tracing::warn!(
+                "{} of cell {} dropped {why} ({total} drops so far)",
+                self.stage,
+                self.cell
+            );
+        }
+    }
+
+    /// True while the worker is connected and subscribed.
+    pub fn connected(&self) -> watch::Receiver<bool> {
+        self.connected.subscribe()
+    }
+
+    pub fn status(&self) -> WorkerStatus {
+        WorkerStatus {
+            service: self.stage.name().into(),
+            cell: self.cell.clone(),
+            connected: *self.connected.borrow(),
+            received: self.received.load(Relaxed),
+            repeated: self.repeated.load(Relaxed),
+            lost: self.lost.load(Relaxed),
+            dropped: self.dropped.load(Relaxed),
+            backlog_bytes: self.backlog_bytes.load(Relaxed),
+        }
+    }
+}
