@@ -1,0 +1,179 @@
+//! One machine's open alerts. One cause gives one alert: raised, updated when the instruction
+//! changes, and cleared.
+
+use cutwin_api::{
+    alert::{CLEARED, RAISED, UPDATED},
+    v1::Alert,
+};
+use cutwin_plant::Machine;
+use serde::{Deserialize, Serialize};
+
+use crate::rhythm::Due;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cause<'a> {
+    pub(crate) kind: &'static str,
+    pub(crate) tool: &'a str,
+    pub(crate) feature: Option<&'a str>,
+}
+
+/// What to tell the operator.
+#[derive(Debug)]
+pub(crate) struct Instruction {
+    /// Tells instructions of one kind apart, without their figures.
+    pub(crate) reason: &'static str,
+    pub(crate) text: String,
+    pub(crate) due: Due,
+    /// The offset to enter, and how far it may move before the operator is told again.
+    pub(crate) change: Option<(f64, f64)>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Open {
+    pub(crate) alert: Alert,
+    pub(crate) raised_us: i64,
+    pub(crate) reason: String,
+    revision: u32,
+    /// Once due, an alert stays due: a forecast that wavers is no new instruction.
+    was_due: bool,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Board {
+    open: Vec<Open>,
+    /// The newest time at which an alert was raised, and how many have been raised since at no
+    /// later time. An id is made of the two, so it needs no clock and no count of all history.
+    newest_us: i64,
+    raised_since: u32,
+}
+
+/// The board during one event.
+pub(crate) struct Posting<'a> {
+    pub(crate) board: &'a mut Board,
+    pub(crate) machine: &'a Machine,
+    pub(crate) time_us: i64,
+    pub(crate) sent: &'a mut Vec<Alert>,
+}
+
+impl Board {
+    pub(crate) fn alerts(&self) -> Vec<Alert> {
+        self.open.iter().map(|open| open.alert.clone()).collect()
+    }
+
+    fn position(&self, cause: Cause<'_>) -> Option<usize> {
+        let is_it = |alert: &Alert| {
+            alert.kind == cause.kind
+                && alert.tool == cause.tool
+                && alert.feature.as_deref() == cause.feature
+        };
+        self.open.iter().position(|open| is_it(&open.alert))
+    }
+
+    pub(crate) fn find(&self, cause: Cause<'_>) -> Option<&Open> {
+        self.open.get(self.position(cause)?)
+    }
+}
+
+impl Posting<'_> {
+    /// Raises or updates the alert; with no instruction, clears it for the reason `otherwise`.
+    pub(crate) fn set(
+        &mut self,
+        cause: Cause<'_>,
+        instruction: Option<Instruction>,
+        otherwise: &str,
+    ) {
+        match instruction {
+            Some(instruction) => self.post(cause, instruction),
+            None => self.clear(cause, otherwise),
+        }
+    }
+
+    pub(crate) fn post(&mut self, cause: Cause<'_>, instruction: Instruction) {
+        let index = match self.board.position(cause) {
+            Some(index) if !differs(&self.board.open[index], &instruction) => return,
+            Some(index) => index,
+            None => self.open(cause),
+        };
+        let open = &mut self.board.open[index];
+        open.reason = instruction.reason.into();
+        open.was_due |= instruction.due.is_now();
+        open.alert.change_mm = instruction.change.map(|(change_mm, _)| change_mm);
+        (open.alert.due_in_parts, open.alert.due_in_s) =
+            (instruction.due.parts, instruction.due.seconds);
+        let state = if open.revision == 0 { RAISED } else { UPDATED };
+        self.sent.push(open.next_message(state, &instruction.text, self.time_us));
+    }
+
+    pub(crate) fn clear(&mut self, cause: Cause<'_>, text: &str) {
+        if let Some(index) = self.board.position(cause) {
+            self.clear_at(index, text);
+        }
+    }
+
+    pub(crate) fn clear_where(&mut self, is_void: impl Fn(&Alert) -> bool, text: &str) {
+        while let Some(index) = self.board.open.iter().position(|open| is_void(&open.alert)) {
+            self.clear_at(index, text);
+        }
+    }
+
+    fn clear_at(&mut self, index: usize, text: &str) {
+        let mut open = self.board.open.remove(index);
+        // A program that enters whatever offset it is sent must not enter this one again.
+        open.alert.change_mm = open.alert.change_mm.map(|_| 0.0);
+        (open.alert.due_in_parts, open.alert.due_in_s) = (None, None);
+        self.sent.push(open.next_message(CLEARED, text, self.time_us));
+    }
+
+    fn open(&mut self, cause: Cause<'_>) -> usize {
+        let board = &mut *self.board;
+        board.raised_since =
+            if self.time_us > board.newest_us { 0 } else { board.raised_since.wrapping_add(1) };
+        board.newest_us = board.newest_us.max(self.time_us);
+        let alert = Alert {
+            alert_id: format!(
+                "{}:{}:{}-{}",
+                self.machine.id, cause.kind, board.newest_us, board.raised_since
+            ),
+            kind: cause.kind.into(),
+            cell: self.machine.cell.clone(),
+            machine: self.machine.id.clone(),
+            tool: cause.tool.into(),
+            feature: cause.feature.map(str::to_owned),
+            ..Alert::default()
+        };
+        board.open.push(Open {
+            alert,
+            raised_us: self.time_us,
+            reason: String::new(),
+            revision: 0,
+            was_due: false,
+        });
+        board.open.len() - 1
+    }
+}
+
+impl Open {
+    fn next_message(&mut self, state: &str, text: &str, time_us: i64) -> Alert {
+        self.revision += 1;
+        let alert = &mut self.alert;
+        alert.id = format!("{}:{}", alert.alert_id, self.revision);
+        alert.state = state.into();
+        alert.time_us = alert.time_us.max(time_us);
+        alert.message = match alert.tool.as_str() {
+            "" => format!("{}: {text}", alert.machine),
+            tool => format!("{}, {tool}: {text}", alert.machine),
+        };
+        alert.clone()
+    }
+}
+
+fn differs(open: &Open, instruction: &Instruction) -> bool {
+    let moved = match (open.alert.change_mm, instruction.change) {
+        (Some(old_mm), Some((new_mm, allowed_mm))) => {
+            (new_mm - old_mm).abs() > allowed_mm || new_mm * old_mm < 0.0
+        }
+        _ => false,
+    };
+    moved || open.reason != instruction.reason || (instruction.due.is_now() && !open.was_due)
+}

@@ -1,0 +1,71 @@
+use std::pin::Pin;
+
+use cutwin_api::v1::{
+    Alert, ListAlertsRequest, ListAlertsResponse, ListFeaturesRequest, ListFeaturesResponse,
+    WatchAlertsRequest, WatchAlertsResponse,
+    dispersion_service_server::{DispersionService, DispersionServiceServer},
+};
+use cutwin_bus::{Directory, Follower};
+use tokio::sync::broadcast;
+use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
+use tonic::{Request, Response, Status};
+
+use crate::Dispersion;
+
+pub fn grpc(
+    directory: Directory<Follower<Dispersion>>,
+    alerts: broadcast::Sender<Alert>,
+) -> DispersionServiceServer<impl DispersionService> {
+    DispersionServiceServer::new(Face { directory, alerts })
+}
+
+struct Face {
+    directory: Directory<Follower<Dispersion>>,
+    alerts: broadcast::Sender<Alert>,
+}
+
+#[tonic::async_trait]
+impl DispersionService for Face {
+    type WatchAlertsStream =
+        Pin<Box<dyn Stream<Item = Result<WatchAlertsResponse, Status>> + Send>>;
+
+    async fn list_features(
+        &self,
+        request: Request<ListFeaturesRequest>,
+    ) -> Result<Response<ListFeaturesResponse>, Status> {
+        let features = self
+            .directory
+            .collect(&request.get_ref().machine, |machine, state| state.forecasts(machine))?;
+        Ok(Response::new(ListFeaturesResponse { features }))
+    }
+
+    async fn list_alerts(
+        &self,
+        request: Request<ListAlertsRequest>,
+    ) -> Result<Response<ListAlertsResponse>, Status> {
+        let alerts =
+            self.directory.collect(&request.get_ref().machine, |_, state| state.alerts())?;
+        Ok(Response::new(ListAlertsResponse { alerts }))
+    }
+
+    async fn watch_alerts(
+        &self,
+        request: Request<WatchAlertsRequest>,
+    ) -> Result<Response<Self::WatchAlertsStream>, Status> {
+        let machine = request.into_inner().machine;
+        // Subscribed before the open ones are read, so that nothing falls between the two.
+        let changes = BroadcastStream::new(self.alerts.subscribe());
+        let open = self.directory.collect(&machine, |_, state| state.alerts())?;
+        let answers =
+            tokio_stream::iter(open).map(Ok).chain(changes).filter_map(
+                move |change| match change {
+                    Ok(alert) => (machine.is_empty() || alert.machine == machine)
+                        .then_some(Ok(WatchAlertsResponse { alert: Some(alert) })),
+                    Err(lag) => Some(Err(Status::resource_exhausted(format!(
+                        "{lag}; call again for the open alerts"
+                    )))),
+                },
+            );
+        Ok(Response::new(Box::pin(answers)))
+    }
+}

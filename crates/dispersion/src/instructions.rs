@@ -1,0 +1,93 @@
+//! The words of each alert.
+
+use cutwin_api::{time, v1::ToolWear};
+use cutwin_plant::Feature;
+
+use crate::{board::Instruction, rhythm::Due};
+
+fn plain(reason: &'static str, text: String, due: Due) -> Instruction {
+    Instruction { reason, text, due, change: None }
+}
+
+/// A signed length to the micron, or finer where the control is.
+pub(crate) fn signed_mm(length_mm: f64) -> String {
+    let fine = format!("{length_mm:+.5}");
+    format!("{} mm", fine.strip_suffix("00").or(fine.strip_suffix('0')).unwrap_or(&fine))
+}
+
+pub(crate) fn correct(feature: &Feature, change_mm: f64, due: Due) -> Instruction {
+    let Feature { id, control, .. } = feature;
+    let subject = if feature.physics.diameter { format!("the {id} diameter") } else { id.clone() };
+    let on_radius = if feature.radius_offsets {
+        format!(" ({} on the radius)", signed_mm(change_mm / 2.0))
+    } else {
+        String::new()
+    };
+    Instruction {
+        reason: "size",
+        text: format!("move {subject} by {}{on_radius} {}", signed_mm(change_mm), due.spoken()),
+        due,
+        change: Some((
+            change_mm,
+            (control.tolerance.width_mm() / 8.0).max(1.5 * control.resolution_mm),
+        )),
+    }
+}
+
+pub(crate) fn gauge(feature: &Feature) -> Instruction {
+    plain(
+        "unsure",
+        format!("gauge {} on the next part: its size is too uncertain to correct", feature.id),
+        Due::default(),
+    )
+}
+
+pub(crate) fn gauge_again(feature: &Feature, held_mm: f64) -> Instruction {
+    let text = format!(
+        "gauge {} again: {held_mm:.3} mm is out of tolerance, and unlike the parts before",
+        feature.id
+    );
+    plain("wild", text, Due::default())
+}
+
+fn change_tool(reason: &'static str, due: Due, why: &str) -> Instruction {
+    plain(reason, format!("change the tool {}: {why}", due.spoken()), due)
+}
+
+pub(crate) fn worn(wear: &ToolWear, due: Due) -> Instruction {
+    change_tool(
+        "wear",
+        due,
+        &format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
+    )
+}
+
+pub(crate) fn scattered(feature: &str, due: Due) -> Instruction {
+    change_tool("scatter", due, &format!("{feature} scatters too widely for any offset to hold it"))
+}
+
+pub(crate) fn offsets_spent(feature: &str, offset_mm: f64, due: Due) -> Instruction {
+    change_tool(
+        "offsets",
+        due,
+        &format!("{feature} has had {} of offset, all that one edge may", signed_mm(offset_mm)),
+    )
+}
+
+pub(crate) fn silence(duration_s: Option<f64>) -> Instruction {
+    let what = duration_s.map_or("the signals have stopped".into(), |seconds| {
+        format!("no signals came for {}", time::spoken(seconds))
+    });
+    plain(
+        "gap",
+        format!("check the machine's link: {what}, so wear may be higher than shown"),
+        Due::default(),
+    )
+}
+
+pub(crate) fn lost_events(count: u64) -> Instruction {
+    let text = format!(
+        "gauge the next part: {count} events were lost between services, and only their cutting time is made up"
+    );
+    plain("gap", text, Due::default())
+}

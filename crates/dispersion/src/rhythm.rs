@@ -1,0 +1,95 @@
+//! How fast a machine makes parts, and how warm that keeps it.
+
+use std::collections::VecDeque;
+
+use cutwin_api::time;
+use cutwin_cutting::size::warmth_after;
+use cutwin_plant::Machine;
+use serde::{Deserialize, Serialize};
+
+/// The usual value of something that is measured once a part. A median, so a break is no cycle.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Usual(VecDeque<f64>);
+
+impl Usual {
+    const KEPT: usize = 9;
+
+    pub(crate) fn add(&mut self, value: f64) {
+        self.0.push_back(value);
+        if self.0.len() > Self::KEPT {
+            self.0.pop_front();
+        }
+    }
+
+    pub(crate) fn value(&self) -> Option<f64> {
+        let mut sorted: Vec<f64> = self.0.iter().copied().collect();
+        sorted.sort_by(f64::total_cmp);
+        sorted.get(sorted.len().checked_sub(1)? / 2).copied()
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Rhythm {
+    cycle_s: Usual,
+    pub(crate) last_part_us: i64,
+    pub(crate) warmth: f64,
+}
+
+impl Rhythm {
+    const LONGEST_LEAD_PARTS: u32 = 200;
+
+    pub(crate) fn finish_part(&mut self, time_us: i64) {
+        if self.last_part_us > 0 && time_us > self.last_part_us {
+            let since_s = time::seconds(time_us - self.last_part_us);
+            self.cycle_s.add(since_s);
+            let running_s = self.cycle_s().unwrap_or(since_s).min(since_s);
+            self.warmth = warmth_after(self.warmth, since_s - running_s, running_s);
+        }
+        self.last_part_us = self.last_part_us.max(time_us);
+    }
+
+    pub(crate) fn cycle_s(&self) -> Option<f64> {
+        self.cycle_s.value()
+    }
+
+    /// The machine's lead, in parts.
+    pub(crate) fn lead_parts(&self, machine: &Machine) -> u32 {
+        let by_time =
+            self.cycle_s().map_or(0, |cycle_s| (machine.lead_time_s / cycle_s).ceil() as u32);
+        by_time.clamp(machine.lead_parts, Self::LONGEST_LEAD_PARTS.max(machine.lead_parts))
+    }
+
+    pub(crate) fn due_in(&self, parts: u32) -> Due {
+        Due {
+            parts: Some(parts),
+            seconds: self.cycle_s().map(|cycle_s| (f64::from(parts) * cycle_s).round()),
+        }
+    }
+}
+
+/// How long there is to act.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Due {
+    pub(crate) parts: Option<u32>,
+    pub(crate) seconds: Option<f64>,
+}
+
+impl Due {
+    pub(crate) fn is_now(self) -> bool {
+        self.parts.map_or(self.seconds == Some(0.0), |parts| parts == 0)
+    }
+
+    pub(crate) fn spoken(self) -> String {
+        let about = self.seconds.map(time::spoken);
+        match (self.parts, about) {
+            _ if self.is_now() => "now".into(),
+            (Some(parts), about) => {
+                let about = about.map(|about| format!(" (about {about})")).unwrap_or_default();
+                format!("within {parts} {}{about}", if parts == 1 { "part" } else { "parts" })
+            }
+            (None, Some(about)) => format!("within {about}"),
+            (None, None) => "when convenient".into(),
+        }
+    }
+}

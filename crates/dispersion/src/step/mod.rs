@@ -1,0 +1,288 @@
+//! The dispersion service's step: takes an event into the state, then reviews what it touched.
+
+mod review;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use cutwin_api::{
+    Publication, Stage, Topics,
+    alert::{self, CloudEvent},
+    stream::{Event, event::Body},
+    v1::{Alert, Finish, Gauge, Offset, SizeForecast, ToolWear},
+};
+use cutwin_bus::{Outputs, Service};
+use cutwin_cutting::size::Verdict;
+use cutwin_plant::{Feature, Machine, Operation, Plant};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    board::{Board, Cause, Posting},
+    feature::FeatureState,
+    instructions,
+    rhythm::Rhythm,
+    tool::Tool,
+};
+
+/// A gap's alert stays open until the data has been whole for this long, so a bad link gives one.
+const WHOLE_AGAIN_US: i64 = 60_000_000;
+const GAP: Cause<'static> = Cause { kind: alert::DATA_GAP, tool: "", feature: None };
+
+pub struct Dispersion {
+    site: String,
+    topics: Topics,
+}
+
+/// All that is remembered of one machine.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct State {
+    board: Board,
+    work: Work,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Work {
+    rhythm: Rhythm,
+    tools: BTreeMap<String, Tool>,
+    features: BTreeMap<String, FeatureState>,
+    /// Until a machine reports a part, each reading stands for one.
+    reports_parts: bool,
+    /// Since when the data has been whole; `None` while the source is lost.
+    whole_since_us: Option<i64>,
+}
+
+/// One event's work on one machine.
+struct Turn<'a> {
+    machine: &'a Machine,
+    work: &'a mut Work,
+    posting: Posting<'a>,
+    forecasts: &'a mut Vec<SizeForecast>,
+    time_us: i64,
+}
+
+impl State {
+    pub(crate) fn forecasts(&self, machine: &Machine) -> Vec<SizeForecast> {
+        machine
+            .features()
+            .filter_map(|(_, feature)| Some(self.work.features.get(&feature.id)?.forecast.clone()))
+            .collect()
+    }
+
+    pub(crate) fn alerts(&self) -> Vec<Alert> {
+        self.board.alerts()
+    }
+}
+
+impl Dispersion {
+    pub fn new(plant: &Plant) -> Self {
+        Self { site: plant.site.clone(), topics: Topics::new(&plant.site) }
+    }
+
+    fn tool_state(&self, machine: &Machine, work: &Work, tool: &str) -> Option<Publication> {
+        let features = machine
+            .operation(tool)
+            .features
+            .iter()
+            .filter_map(|feature| work.features.get(&feature.id));
+        let report = work
+            .tools
+            .get(tool)?
+            .report(features.filter_map(|state| state.forecast.life_left_parts).min())?;
+        Some(Publication::state(self.topics.tool(&machine.cell, &machine.id, tool), &report))
+    }
+}
+
+impl Service for Dispersion {
+    const STAGE: Stage = Stage::Dispersion;
+    type State = State;
+
+    fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        let State { board, work } = state;
+        // What a late event teaches is said as of the newest part, from which times are counted.
+        let said_us = event.time_us.max(work.rhythm.last_part_us);
+        let posting = Posting { board, machine, time_us: said_us, sent: &mut event.alerts };
+        let mut turn = Turn {
+            machine,
+            work,
+            posting,
+            forecasts: &mut event.forecasts,
+            time_us: event.time_us,
+        };
+
+        turn.watch_for_gaps(event.body.as_ref(), event.lost_before);
+        if let Some(wear) = &event.wear {
+            turn.wear(wear, event.finish.as_ref());
+        }
+        match &event.body {
+            Some(Body::Window(window)) => {
+                let tool = turn.tool(&event.tool);
+                tool.cut_in_this_part_s += window.cutting_s;
+                tool.last_cut_us = tool.last_cut_us.max(event.time_us);
+            }
+            Some(Body::Part(part)) => turn.part(&part.part),
+            Some(Body::Gauge(gauge)) => turn.gauge(gauge),
+            Some(Body::Offset(offset)) => turn.offset(offset),
+            _ => {}
+        }
+
+        if event.wear.is_some() {
+            out.publications.extend(self.tool_state(machine, work, &event.tool));
+        }
+        for alert in &event.alerts {
+            let topic = self.topics.alert(&machine.cell, &machine.id, &alert.kind);
+            out.publications
+                .push(Publication::event(topic, &CloudEvent::new(&self.site, alert.clone())));
+        }
+    }
+
+    fn retained(&self, machine: &Machine, state: &State) -> Vec<Publication> {
+        state
+            .work
+            .tools
+            .keys()
+            .filter_map(|tool| self.tool_state(machine, &state.work, tool))
+            .collect()
+    }
+}
+
+impl Work {
+    /// A feature's state, begun afresh if it is new or the plant file has made it another.
+    fn feature(
+        &mut self,
+        machine: &Machine,
+        operation: &Operation,
+        feature: &Feature,
+    ) -> (&mut FeatureState, &Tool, &Rhythm) {
+        let fresh = || FeatureState::new(&machine.id, &operation.tool, feature);
+        let state = self.features.entry(feature.id.clone()).or_insert_with(fresh);
+        if !state.is_of(&operation.tool, feature) {
+            *state = fresh();
+        }
+        (state, self.tools.entry(operation.tool.clone()).or_default(), &self.rhythm)
+    }
+}
+
+impl Turn<'_> {
+    fn tool(&mut self, name: &str) -> &mut Tool {
+        self.work.tools.entry(name.to_owned()).or_default()
+    }
+
+    fn watch_for_gaps(&mut self, body: Option<&Body>, lost_before: u64) {
+        if lost_before > 0 {
+            self.work.whole_since_us = Some(self.time_us);
+            self.posting.post(GAP, instructions::lost_events(lost_before));
+        }
+        match body {
+            Some(Body::Gap(gap)) => {
+                self.work.whole_since_us = None;
+                self.posting.post(GAP, instructions::silence(gap.duration_s));
+            }
+            Some(Body::Window(_))
+                if self.time_us - *self.work.whole_since_us.get_or_insert(self.time_us)
+                    >= WHOLE_AGAIN_US =>
+            {
+                self.posting.clear(GAP, "the signals are whole again");
+            }
+            _ => {}
+        }
+    }
+
+    fn wear(&mut self, wear: &ToolWear, finish: Option<&Finish>) {
+        let (machine, time_us) = (self.machine, self.time_us);
+        let operation = machine.operation(&wear.tool);
+        let tool = self.tool(&wear.tool);
+        tool.finish = finish.cloned().unwrap_or_default();
+        let old_edge = tool.wear.replace(wear.clone()).map_or(1, |old| old.edge);
+        if old_edge != wear.edge {
+            (tool.edge_started_us, tool.cut_in_this_part_s) = (time_us, 0.0);
+            self.posting.clear_where(|alert| alert.tool == wear.tool, "the tool was changed");
+            for feature in &operation.features {
+                let (state, tool, rhythm) = self.work.feature(machine, operation, feature);
+                state.change_edge(
+                    feature,
+                    time_us,
+                    tool.conditions(operation, feature, rhythm).next().unwrap_or_default(),
+                );
+                self.review_feature(operation, feature);
+            }
+        }
+        self.review_life(operation);
+    }
+
+    fn part(&mut self, serial: &str) {
+        let machine = self.machine;
+        self.work.reports_parts = true;
+        self.work.rhythm.finish_part(self.time_us);
+        let is_gone = |alert: &Alert| {
+            let makes = |id: &String| {
+                machine.feature(id).is_some_and(|(operation, _)| operation.tool == alert.tool)
+            };
+            !alert.tool.is_empty()
+                && (machine.operation(&alert.tool).is_assumed()
+                    || !alert.feature.as_ref().is_none_or(makes))
+        };
+        self.posting.clear_where(is_gone, "the plant file no longer has this");
+        for operation in &machine.operations {
+            if self.tool(&operation.tool).finish_part() {
+                for feature in &operation.features {
+                    self.finish_feature(operation, feature, serial);
+                    self.review_feature(operation, feature);
+                }
+                self.review_life(operation);
+            }
+        }
+    }
+
+    fn finish_feature(&mut self, operation: &Operation, feature: &Feature, serial: &str) {
+        let (state, tool, rhythm) = self.work.feature(self.machine, operation, feature);
+        let cut_us =
+            if tool.has_ever_cut() { tool.last_cut_us.min(self.time_us) } else { self.time_us };
+        let conditions = tool.conditions(operation, feature, rhythm).next().unwrap_or_default();
+        state.finish_part(conditions, cut_us, self.time_us, serial);
+    }
+
+    fn gauge(&mut self, gauge: &Gauge) {
+        let machine = self.machine;
+        let Some((operation, feature)) = machine.feature(&gauge.feature) else { return };
+        if !self.work.reports_parts {
+            // The first feature of the machine, and of the tool, stands for the whole part.
+            if machine.features().next().is_some_and(|(_, first)| first.id == feature.id) {
+                self.work.rhythm.finish_part(self.time_us);
+            }
+            if operation.features.first().is_some_and(|first| first.id == feature.id) {
+                self.tool(&operation.tool).finish_part();
+            }
+            self.finish_feature(operation, feature, &gauge.part);
+        }
+        let cause = review::correction(operation, feature);
+        let advised = self
+            .posting
+            .board
+            .find(cause)
+            .and_then(|open| Some((open.alert.change_mm?, open.raised_us)));
+        let (state, ..) = self.work.feature(machine, operation, feature);
+        if state.read(feature, gauge, self.time_us, advised) == Some(Verdict::OffsetSeen) {
+            self.posting.clear(cause, &format!("the readings show that {} was moved", feature.id));
+        }
+        self.review_feature(operation, feature);
+        self.review_life(operation);
+    }
+
+    fn offset(&mut self, offset: &Offset) {
+        let Some((operation, feature)) = self.machine.feature(&offset.feature) else { return };
+        let (state, tool, _) = self.work.feature(self.machine, operation, feature);
+        if self.time_us < tool.edge_started_us {
+            state.forecast.passed_over += 1;
+            return;
+        }
+        state.offset(offset.change_mm, self.time_us, tool.had_cut_this_part(self.time_us));
+        let done =
+            format!("{} was moved by {}", feature.id, instructions::signed_mm(offset.change_mm));
+        self.posting.clear(review::correction(operation, feature), &done);
+        self.review_feature(operation, feature);
+        self.review_life(operation);
+    }
+}

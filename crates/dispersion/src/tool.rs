@@ -1,0 +1,104 @@
+//! What the dispersion service knows of a tool: its wear, and how much it cuts for a part.
+
+use cutwin_api::{
+    ToolReport,
+    v1::{Finish, ToolWear},
+};
+use cutwin_cutting::size::{Conditions, warmth_after};
+use cutwin_plant::{Feature, Operation};
+use serde::{Deserialize, Serialize};
+
+use crate::rhythm::{Due, Rhythm, Usual};
+
+/// The forecast looks this far ahead, at least and at most.
+const FEWEST_PARTS_AHEAD: usize = 20;
+const MOST_PARTS_AHEAD: usize = 300;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Tool {
+    pub(crate) wear: Option<ToolWear>,
+    pub(crate) finish: Finish,
+    pub(crate) edge_started_us: i64,
+    pub(crate) last_cut_us: i64,
+    pub(crate) cut_in_this_part_s: f64,
+    cut_per_part_s: Usual,
+}
+
+impl Tool {
+    pub(crate) fn has_ever_cut(&self) -> bool {
+        self.last_cut_us > 0
+    }
+
+    /// Closes the count for this part, and says whether the tool worked on it. One whose cutting
+    /// is not reported at all is taken to work on every part.
+    pub(crate) fn finish_part(&mut self) -> bool {
+        let cut_s = std::mem::take(&mut self.cut_in_this_part_s);
+        if cut_s > 0.0 {
+            self.cut_per_part_s.add(cut_s);
+        }
+        cut_s > 0.0 || !self.has_ever_cut()
+    }
+
+    /// Whether the part in the machine was mostly cut by `time_us`, too soon for an offset.
+    pub(crate) fn had_cut_this_part(&self, time_us: i64) -> bool {
+        self.last_cut_us <= time_us
+            && self
+                .cut_per_part_s
+                .value()
+                .is_some_and(|usual_s| self.cut_in_this_part_s > usual_s / 2.0)
+    }
+
+    /// What physics expects of the part just made, and then of each to come until the edge is worn out.
+    pub(crate) fn conditions<'a>(
+        &self,
+        operation: &'a Operation,
+        feature: &'a Feature,
+        rhythm: &Rhythm,
+    ) -> impl Iterator<Item = Conditions> + use<'a> {
+        let programmed = operation.programmed;
+        let (cut, mut vb_mm, pace) = match &self.wear {
+            Some(wear) => {
+                (operation.cut(wear.speed_m_min, wear.feed_mm_rev), wear.vb_mm, wear.pace)
+            }
+            None => (operation.cut(programmed.speed_m_min, programmed.feed_mm_rev), 0.0, 1.0),
+        };
+        let per_part_s = self.cut_per_part_s.value().unwrap_or(0.0);
+        let mut to_cut_s = (per_part_s - self.cut_in_this_part_s).max(0.0);
+        let (mut warmth, cycle_s) = (rhythm.warmth, rhythm.cycle_s().unwrap_or(0.0));
+        (0..=MOST_PARTS_AHEAD).map_while(move |ahead| {
+            let conditions = feature.physics.conditions(&operation.setup, &cut, vb_mm, warmth);
+            let within_life =
+                ahead <= FEWEST_PARTS_AHEAD || vb_mm <= operation.wear_law.vb_max_mm();
+            vb_mm = operation.wear_law.step(
+                &cut,
+                vb_mm,
+                pace * std::mem::replace(&mut to_cut_s, per_part_s),
+            );
+            warmth = warmth_after(warmth, 0.0, cycle_s);
+            within_life.then_some(conditions)
+        })
+    }
+
+    /// When wear ends the edge's life.
+    pub(crate) fn worn_out_in(&self, rhythm: &Rhythm) -> Option<Due> {
+        let life_left_s = self.wear.as_ref()?.life_left_s;
+        Some(match self.cut_per_part_s.value() {
+            Some(per_part_s) => rhythm.due_in((life_left_s / per_part_s) as u32),
+            None => Due { parts: None, seconds: Some(life_left_s.floor()) },
+        })
+    }
+
+    /// The tool's public state. Scatter may end its life `parts_left` from now, before wear does.
+    pub(crate) fn report(&self, parts_left: Option<u32>) -> Option<ToolReport> {
+        let mut wear = self.wear.clone()?;
+        if let (Some(parts), Some(per_part_s)) = (parts_left, self.cut_per_part_s.value()) {
+            for life_left_s in
+                [&mut wear.life_left_s, &mut wear.life_left_low_s, &mut wear.life_left_high_s]
+            {
+                *life_left_s = life_left_s.min(f64::from(parts) * per_part_s);
+            }
+        }
+        Some(ToolReport::new(wear, self.finish.clone()))
+    }
+}

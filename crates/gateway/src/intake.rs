@@ -1,0 +1,192 @@
+//! Takes a cell's messages off the bus, numbers the events, and publishes each refusal.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use cutwin_api::{
+    Encoding, MAX_MESSAGE_BYTES, Publication, Stage, Topics, time,
+    v1::{BatchOutcome, EventBatch, MachineEvent, Refusal},
+};
+use cutwin_bus::{Intake, Message, Outputs, Turn};
+use cutwin_plant::{Plant, excerpt};
+use prost::Message as _;
+use serde::Serialize;
+
+use crate::{Outcome, State, json};
+
+const EVENTS_PER_MESSAGE_MAX: usize = 10_000;
+const REASONS_PER_REPLY: usize = 100;
+/// Refusals beyond this many a second, for one machine, are counted but not published.
+const REFUSALS_PER_SECOND: u32 = 20;
+/// To notice a misspelt machine, one gateway must read every cell's messages. A plant with more
+/// machines than this is spared the cost.
+const SMALL_PLANT: usize = 100;
+
+/// The payload of `refused/<machine>`.
+#[derive(Serialize)]
+struct RefusalNotice<'a> {
+    time: String,
+    machine: &'a str,
+    index: Option<u32>,
+    reason: &'a str,
+}
+
+pub struct Gateway {
+    plant: Arc<Plant>,
+    cell: String,
+    topics: Topics,
+    reads_all_input: bool,
+    /// For each machine, and for all unknown ones together: a second, and the refusals in it.
+    published: BTreeMap<String, (i64, u32)>,
+}
+
+impl Gateway {
+    pub fn new(plant: Arc<Plant>, cell: &str) -> Self {
+        let reads_all_input =
+            plant.machines.len() <= SMALL_PLANT && plant.cells().first() == Some(&cell);
+        Self {
+            topics: Topics::new(&plant.site),
+            plant,
+            cell: cell.to_owned(),
+            reads_all_input,
+            published: BTreeMap::new(),
+        }
+    }
+
+    fn publish_refusal(
+        &mut self,
+        machine: &str,
+        refusal: &Refusal,
+        now_us: i64,
+        out: &mut Outputs,
+    ) {
+        let sender = if self.plant.machines.contains_key(machine) { machine } else { "" };
+        let (second, count) = self.published.entry(sender.to_owned()).or_default();
+        if *second != now_us / 1_000_000 {
+            (*second, *count) = (now_us / 1_000_000, 0);
+        }
+        if *count == 0 {
+            tracing::warn!("refused from {machine:?}: {}", refusal.reason);
+        }
+        if *count < REFUSALS_PER_SECOND {
+            *count += 1;
+            let notice = RefusalNotice {
+                time: time::format(now_us),
+                machine,
+                index: refusal.index,
+                reason: &refusal.reason,
+            };
+            out.publications.push(Publication::event(self.topics.refused(machine), &notice));
+        }
+    }
+}
+
+impl Intake for Gateway {
+    const STAGE: Stage = Stage::Gateway;
+    const DURABLE: bool = true;
+
+    type State = State;
+    type Reply = BatchOutcome;
+
+    fn subscriptions(&self) -> Vec<String> {
+        if self.reads_all_input {
+            return vec![self.topics.all(&["in"])];
+        }
+        let machines = self.plant.machines.values().filter(|machine| machine.cell == self.cell);
+        machines.map(|machine| self.topics.all(&["in", &machine.id])).collect()
+    }
+
+    fn receive(&mut self, message: &Message, turn: Turn<'_, State>) -> BatchOutcome {
+        let mut outcome = BatchOutcome::default();
+        let now_us = time::now_us();
+        let plant = Arc::clone(&self.plant);
+        let (name, encoding) = self.topics.parse_input(&message.topic).unwrap_or(("", None));
+        let machine = match plant.machine(name) {
+            Ok(machine) => machine,
+            Err(reason) => {
+                turn.health
+                    .count_dropped(1, "a message for a machine that is not in the plant file");
+                self.publish_refusal(
+                    excerpt(name),
+                    &Refusal { index: None, reason },
+                    now_us,
+                    turn.out,
+                );
+                return outcome;
+            }
+        };
+        if machine.cell != self.cell {
+            return outcome;
+        }
+
+        let numbered = turn.states.change(name);
+        let first_new = turn.out.events.len();
+        let events: Vec<(Option<u32>, Result<MachineEvent, String>)> =
+            match decode(message, name, encoding) {
+                Ok(events) => (0..).map(Some).zip(events).collect(),
+                Err(reason) => vec![(None, Err(reason))],
+            };
+        for (index, event) in events {
+            match event
+                .and_then(|event| numbered.state.step(machine, event, now_us, &mut turn.out.events))
+            {
+                Ok(Outcome::Accepted) => outcome.accepted += 1,
+                Ok(Outcome::Repeated) => outcome.repeated += 1,
+                Err(reason) => {
+                    numbered.state.count_refusal(&reason);
+                    let refusal = Refusal { index, reason };
+                    self.publish_refusal(name, &refusal, now_us, turn.out);
+                    outcome.refused += 1;
+                    if outcome.refusals.len() < REASONS_PER_REPLY {
+                        outcome.refusals.push(refusal);
+                    }
+                }
+            }
+        }
+        if numbered.epoch == 0 {
+            numbered.epoch = now_us;
+        }
+        for event in &mut turn.out.events[first_new..] {
+            numbered.sequence += 1;
+            (event.epoch, event.sequence) = (numbered.epoch, numbered.sequence);
+        }
+        outcome
+    }
+}
+
+/// The outer error refuses the whole message, and an inner one a single event.
+fn decode(
+    message: &Message,
+    machine: &str,
+    encoding: Option<Encoding>,
+) -> Result<Vec<Result<MachineEvent, String>>, String> {
+    let bytes = message.payload.as_deref().map_err(|size| {
+        format!("the message has {size} bytes, and the limit is {MAX_MESSAGE_BYTES}")
+    })?;
+    let is_own = |named: &str| match named {
+        _ if named.is_empty() || named == machine => Ok(()),
+        _ => Err(format!("machine {:?} is not the topic's machine", excerpt(named))),
+    };
+    let is_few = |count: usize| match count {
+        ..=EVENTS_PER_MESSAGE_MAX => Ok(()),
+        _ => Err(format!(
+            "the message has {count} events, and the limit is {EVENTS_PER_MESSAGE_MAX}"
+        )),
+    };
+    match encoding.ok_or("the topic must end at the machine for JSON, or in /protobuf")? {
+        Encoding::Protobuf => {
+            let batch = EventBatch::decode(bytes)
+                .map_err(|why| format!("the message is not an EventBatch: {why}"))?;
+            is_own(&batch.machine).and(is_few(batch.events.len()))?;
+            Ok(batch.events.into_iter().map(Ok).collect())
+        }
+        Encoding::Json => {
+            let texts = json::split(bytes)?;
+            is_few(texts.len())?;
+            let parse = |text: &str| {
+                let parsed = json::parse(text)?;
+                is_own(parsed.machine.as_deref().unwrap_or_default()).map(|()| parsed.event)
+            };
+            Ok(texts.into_iter().map(parse).collect())
+        }
+    }
+}

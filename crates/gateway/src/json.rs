@@ -1,0 +1,233 @@
+//! Reads and writes events as JSON.
+
+use std::borrow::Cow;
+
+use cutwin_api::{
+    time,
+    v1::{self, MachineEvent, machine_event::Kind},
+};
+use cutwin_plant::{excerpt, nearest};
+use serde::Deserialize;
+use serde_json::{Value, json, value::RawValue};
+
+const TYPES: [&str; 8] =
+    ["sample", "part", "gauge", "roughness", "wear", "offset", "tool_change", "source_lost"];
+
+/// An event, and the machine that it names, if any.
+#[derive(Debug)]
+pub struct Parsed<'a> {
+    pub machine: Option<Cow<'a, str>>,
+    pub event: MachineEvent,
+}
+
+/// A name that a control may send as a number.
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected text or a whole number")]
+enum Name {
+    Text(String),
+    Number(u64),
+}
+
+/// Every field of every type of event. Others are ignored, so that a source may add its own.
+#[derive(Deserialize)]
+#[serde(expecting = "an event, which is a JSON object")]
+struct Fields<'a> {
+    #[serde(borrow)]
+    r#type: Cow<'a, str>,
+    #[serde(borrow)]
+    time: Cow<'a, str>,
+    machine: Option<Cow<'a, str>>,
+    tool: Option<Name>,
+    part: Option<Name>,
+    feature: Option<Name>,
+    spindle_rpm: Option<f64>,
+    feed_mm_rev: Option<f64>,
+    override_pct: Option<f64>,
+    power_kw: Option<f64>,
+    load_pct: Option<f64>,
+    torque_nm: Option<f64>,
+    force_n: Option<f64>,
+    cutting: Option<bool>,
+    value_mm: Option<f64>,
+    ra_um: Option<f64>,
+    vb_mm: Option<f64>,
+    change_mm: Option<f64>,
+}
+
+/// Splits a message, which is one event or an array of them, so that each can fail alone.
+pub fn split(message: &[u8]) -> Result<Vec<&str>, String> {
+    let text =
+        str::from_utf8(message).map_err(|why| format!("the message is not UTF-8 text: {why}"))?;
+    let text = text.trim_start_matches('\u{FEFF}').trim();
+    if !text.starts_with('[') {
+        return Ok(vec![text]);
+    }
+    let events: Vec<&RawValue> =
+        serde_json::from_str(text).map_err(|why| format!("the message is not JSON: {why}"))?;
+    Ok(events.into_iter().map(RawValue::get).collect())
+}
+
+pub fn parse(text: &str) -> Result<Parsed<'_>, String> {
+    if !text.starts_with('{') {
+        return Err("an event must be a JSON object".into());
+    }
+    let fields: Fields<'_> = serde_json::from_str(text).map_err(|why| explain(text, &why))?;
+    let time_us = time::parse(&fields.time).ok_or_else(|| {
+        format!(
+            "time {:?} must be RFC 3339 with a zone, like \"2026-03-02T08:00:00Z\"",
+            excerpt(&fields.time)
+        )
+    })?;
+    let text_of = |name: Name| match name {
+        Name::Text(text) => text,
+        Name::Number(number) => number.to_string(),
+    };
+    let missing = |field: &str| format!("a {} event needs {field}", fields.r#type);
+    let (tool, feature) = (fields.tool.map(text_of), fields.feature.map(text_of));
+    let part = fields.part.map(text_of).unwrap_or_default();
+    let kind = match fields.r#type.as_ref() {
+        "sample" => Kind::Sample(v1::Sample {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            spindle_rpm: fields.spindle_rpm,
+            feed_mm_rev: fields.feed_mm_rev,
+            override_pct: fields.override_pct,
+            power_kw: fields.power_kw,
+            load_pct: fields.load_pct,
+            torque_nm: fields.torque_nm,
+            force_n: fields.force_n,
+            cutting: fields.cutting,
+        }),
+        "part" => Kind::Part(v1::Part { part }),
+        "gauge" => Kind::Gauge(v1::Gauge {
+            feature: feature.ok_or_else(|| missing("feature"))?,
+            value_mm: fields.value_mm.ok_or_else(|| missing("value_mm"))?,
+            part,
+        }),
+        "roughness" => Kind::Roughness(v1::Roughness {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            ra_um: fields.ra_um.ok_or_else(|| missing("ra_um"))?,
+        }),
+        "wear" => Kind::Wear(v1::WearReading {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            vb_mm: fields.vb_mm.ok_or_else(|| missing("vb_mm"))?,
+        }),
+        "offset" => Kind::Offset(v1::Offset {
+            feature: feature.ok_or_else(|| missing("feature"))?,
+            change_mm: fields.change_mm.ok_or_else(|| missing("change_mm"))?,
+        }),
+        "tool_change" => {
+            Kind::ToolChange(v1::ToolChange { tool: tool.ok_or_else(|| missing("tool"))? })
+        }
+        "source_lost" => Kind::SourceLost(v1::SourceLost {}),
+        other => {
+            return Err(format!("type {:?} is unknown{}", excerpt(other), nearest(other, TYPES)));
+        }
+    };
+    Ok(Parsed { machine: fields.machine, event: MachineEvent { time_us, kind: Some(kind) } })
+}
+
+/// The event as [`parse`] reads it, with a `machine` field if one is given.
+pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
+    let (name, mut value) = match &event.kind {
+        Some(Kind::Sample(fields)) => ("sample", json!(fields)),
+        Some(Kind::Part(fields)) => ("part", json!(fields)),
+        Some(Kind::Gauge(fields)) => ("gauge", json!(fields)),
+        Some(Kind::Roughness(fields)) => ("roughness", json!(fields)),
+        Some(Kind::Wear(fields)) => ("wear", json!(fields)),
+        Some(Kind::Offset(fields)) => ("offset", json!(fields)),
+        Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),
+        Some(Kind::SourceLost(_)) | None => ("source_lost", json!({})),
+    };
+    (value["type"], value["time"], value["machine"]) =
+        (json!(name), json!(time::format(event.time_us)), json!(machine));
+    if let Value::Object(fields) = &mut value {
+        fields.retain(|name, field| !field.is_null() && (name != "part" || field != ""));
+    }
+    value
+}
+
+/// Serde says what is wrong with a value but not whose it is, so find the field that fails alone.
+fn explain(text: &str, error: &serde_json::Error) -> String {
+    let Ok(Value::Object(object)) = serde_json::from_str(text) else {
+        return format!("the event is not JSON: {error}");
+    };
+    let fault = |(name, value): (&String, &Value)| {
+        let mut alone = json!({ "type": "", "time": "" });
+        alone[name] = value.clone();
+        Fields::deserialize(&alone)
+            .err()
+            .map(|why| format!("{name}: {}", excerpt(&why.to_string())))
+    };
+    let missing = ["type", "time"].into_iter().find(|name| !object.contains_key(*name));
+    missing
+        .map(|name| format!("an event needs {name}"))
+        .or_else(|| object.iter().take(100).find_map(fault))
+        .unwrap_or_else(|| excerpt(&error.to_string()).to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_tool_may_be_a_number_and_unknown_fields_are_ignored() {
+        let parsed =
+            parse(r#"{"type":"tool_change","time":"2026-03-02T08:00:00Z","tool":3,"shift":[1]}"#)
+                .unwrap();
+        assert_eq!(parsed.event.kind, Some(Kind::ToolChange(v1::ToolChange { tool: "3".into() })));
+    }
+
+    #[test]
+    fn each_fault_is_named() {
+        for (fields, reason) in [
+            (r#""type":"gage""#, "type \"gage\" is unknown; did you mean \"gauge\"?"),
+            (r#""type":"gauge","feature":"a""#, "a gauge event needs value_mm"),
+            (
+                r#""type":"gauge","value_mm":"40,1""#,
+                "value_mm: invalid type: string \"40,1\", expected f64",
+            ),
+            (r#""type":"wear","tool":[]"#, "tool: expected text or a whole number"),
+            (r#""tool":"T1""#, "an event needs type"),
+        ] {
+            assert_eq!(
+                parse(&format!(r#"{{"time":"2026-03-02T08:00:00Z",{fields}}}"#)).unwrap_err(),
+                reason
+            );
+        }
+        assert!(
+            parse(r#"{"type":"part","time":"2026-03-02 08:00"}"#)
+                .unwrap_err()
+                .contains("with a zone")
+        );
+    }
+
+    #[test]
+    fn a_bad_element_leaves_the_others_readable() {
+        let events =
+            split(br#"[7, {"type":"part","time":"2026-03-02T08:00:00Z"}, ["part"]]"#).unwrap();
+        assert_eq!(
+            events.iter().map(|text| parse(text).is_ok()).collect::<Vec<_>>(),
+            [false, true, false]
+        );
+    }
+
+    #[test]
+    fn deep_nesting_does_not_overflow_the_stack() {
+        let deep =
+            format!(r#"{{"type":"part","tool":{}{}}}"#, "[".repeat(200_000), "]".repeat(200_000));
+        assert!(parse(&deep).unwrap_err().contains("recursion limit"));
+    }
+
+    proptest! {
+        #[test]
+        fn a_damaged_event_is_read_or_gets_a_short_reason(at in 0usize..80, junk in "\\PC{0,300}") {
+            let mut text = r#"{"type":"gauge","time":"2026-03-02T08:00:31Z","feature":"od-40","value_mm":40.004}"#.to_owned();
+            text.insert_str(at, &junk);
+            if let Err(reason) = parse(&text) {
+                prop_assert!(!reason.is_empty() && reason.len() < 1000);
+            }
+        }
+    }
+}

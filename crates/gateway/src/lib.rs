@@ -1,0 +1,17 @@
+//! Turns whatever a machine says into one ordered stream of events.
+
+mod coverage;
+mod engagement;
+mod grpc;
+mod intake;
+pub mod json;
+pub mod mtconnect;
+mod seen;
+mod signals;
+mod step;
+mod validate;
+mod window;
+
+pub use grpc::grpc;
+pub use intake::Gateway;
+pub use step::{Outcome, State};

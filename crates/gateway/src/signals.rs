@@ -1,0 +1,26 @@
+use cutwin_api::v1::{Load, Sample};
+use serde::{Deserialize, Serialize};
+
+/// In the order of [`Load::SIGNALS`].
+pub(crate) type Loads<T> = [T; Load::SIGNALS.len()];
+
+/// A sample's numbers, without their direction.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Signals {
+    pub(crate) spindle_rpm: Option<f64>,
+    pub(crate) feed_mm_rev: Option<f64>,
+    pub(crate) override_pct: Option<f64>,
+    pub(crate) loads: Loads<Option<f64>>,
+}
+
+impl From<&Sample> for Signals {
+    fn from(sample: &Sample) -> Self {
+        let size = |value: Option<f64>| value.map(f64::abs);
+        Self {
+            spindle_rpm: size(sample.spindle_rpm),
+            feed_mm_rev: size(sample.feed_mm_rev),
+            override_pct: size(sample.override_pct),
+            loads: [sample.force_n, sample.torque_nm, sample.power_kw, sample.load_pct].map(size),
+        }
+    }
+}

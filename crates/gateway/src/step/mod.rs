@@ -1,0 +1,213 @@
+//! The gateway's step: one event of a machine in, the stream's events out.
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use cutwin_api::{
+    stream::{Event, Gap, event::Body},
+    time,
+    v1::{MachineEvent, MachineLink, Sample, machine_event::Kind},
+};
+use cutwin_plant::Machine;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    coverage::{Coverage, Held, Place},
+    engagement::Engagement,
+    seen::Seen,
+    signals::Signals,
+    validate,
+    window::OpenWindow,
+};
+
+/// How many tools one machine may have beyond those in the plant file.
+const DISCOVERED_TOOLS_MAX: usize = 500;
+
+/// What became of an event that was not refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Accepted,
+    Repeated,
+}
+
+/// All that the gateway remembers of one machine.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct State {
+    coverage: Coverage,
+    seen: Seen,
+    window: Option<OpenWindow>,
+    tools: BTreeMap<String, Tool>,
+    newest_us: i64,
+    accepted: u64,
+    repeated: u64,
+    refused: u64,
+    last_refusal: String,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+struct Tool {
+    total_cutting_s: f64,
+    engagement: Engagement,
+}
+
+impl State {
+    /// Takes one event, and adds to `out` those that follow from it, not yet numbered. `now_us` is
+    /// used only to refuse a date in the future. A refused event changes nothing.
+    pub fn step(
+        &mut self,
+        machine: &Machine,
+        event: MachineEvent,
+        now_us: i64,
+        out: &mut Vec<Event>,
+    ) -> Result<Outcome, String> {
+        let MachineEvent { time_us, kind } = event;
+        let mut kind = kind.ok_or("the event is of no type that this version knows")?;
+        validate::time(machine, time_us, now_us)?;
+        let tool = validate::event(machine, &kind)?;
+        if let Some(tool) = tool.as_ref().filter(|tool| !self.tools.contains_key(*tool)) {
+            if machine.operation(tool).is_assumed() && self.tools.len() >= DISCOVERED_TOOLS_MAX {
+                return Err(format!(
+                    "tool {tool:?} is not in the plant file, and {DISCOVERED_TOOLS_MAX} others are known"
+                ));
+            }
+            self.tools.insert(tool.clone(), Tool::default());
+        }
+        let outcome = match &mut kind {
+            Kind::Sample(sample) => self.sample(machine, time_us, tool, sample, out),
+            _ => self.other(machine, time_us, tool.unwrap_or_default(), kind, out)?,
+        };
+        match outcome {
+            Outcome::Accepted => {
+                (self.accepted, self.newest_us) = (self.accepted + 1, self.newest_us.max(time_us))
+            }
+            Outcome::Repeated => self.repeated += 1,
+        }
+        Ok(outcome)
+    }
+
+    pub(crate) fn count_refusal(&mut self, reason: &str) {
+        self.refused += 1;
+        reason.clone_into(&mut self.last_refusal);
+    }
+
+    pub(crate) fn link(&self, machine: &Machine) -> MachineLink {
+        let held = self.coverage.newest();
+        MachineLink {
+            machine: machine.id.clone(),
+            cell: machine.cell.clone(),
+            time_us: self.newest_us,
+            tool: held.map(|held| held.tool.clone()).unwrap_or_default(),
+            cutting: held.is_some_and(|held| held.cutting),
+            accepted: self.accepted,
+            repeated: self.repeated,
+            refused: self.refused,
+            last_refusal: self.last_refusal.clone(),
+        }
+    }
+
+    fn sample(
+        &mut self,
+        machine: &Machine,
+        time_us: i64,
+        tool: Option<String>,
+        sample: &Sample,
+        out: &mut Vec<Event>,
+    ) -> Outcome {
+        let timeout_us = time::micros(machine.sample_timeout_s);
+        let Place::In { stretch, silent_in_cut_since_us } =
+            self.coverage.place(time_us, timeout_us)
+        else {
+            return Outcome::Repeated;
+        };
+        let (from_us, before) = (stretch.end_us, stretch.held.take());
+        let dt_s = time::seconds(time_us - from_us);
+        let held = tool.and_then(|tool| {
+            let signals = Signals::from(sample);
+            let before = before.as_ref().filter(|held| held.tool == tool);
+            let engagement = &mut self.tools.get_mut(&tool)?.engagement;
+            let judged =
+                engagement.judge(machine.operation(&tool), &signals, sample.cutting, before, dt_s);
+            Some(Held { tool, signals, cutting: judged.cutting, steady: judged.steady })
+        });
+        stretch.extend(time_us, held);
+
+        let window_us = time::micros(machine.window_s);
+        let cut = before.filter(|held| held.cutting);
+        let is_another = |window: &OpenWindow| {
+            from_us < window.end_us || cut.as_ref().is_some_and(|held| held.tool != window.tool)
+        };
+        if self
+            .window
+            .as_ref()
+            .is_some_and(|window| is_another(window) || from_us - window.start_us >= window_us)
+        {
+            self.close_window(machine, out);
+        }
+        if let Some(held) = cut {
+            self.window
+                .get_or_insert_with(|| OpenWindow::new(&held.tool, from_us))
+                .add(&held, dt_s, time_us);
+        }
+        if self.window.as_ref().is_some_and(|window| time_us - window.start_us >= window_us) {
+            self.close_window(machine, out);
+        }
+        if let Some(since_us) = silent_in_cut_since_us {
+            let gap = Gap { duration_s: Some(time::seconds(time_us - since_us)) };
+            out.push(stream_event(machine, time_us, String::new(), Body::Gap(gap)));
+        }
+        Outcome::Accepted
+    }
+
+    fn other(
+        &mut self,
+        machine: &Machine,
+        time_us: i64,
+        tool: String,
+        mut kind: Kind,
+        out: &mut Vec<Event>,
+    ) -> Result<Outcome, String> {
+        // Under one spelling of the tool, so that `3` repeats `T3`.
+        match &mut kind {
+            Kind::Roughness(reading) => reading.tool.clone_from(&tool),
+            Kind::Wear(reading) => reading.tool.clone_from(&tool),
+            Kind::ToolChange(change) => change.tool.clone_from(&tool),
+            _ => {}
+        }
+        if !self.seen.is_new(time_us, &kind)? {
+            return Ok(Outcome::Repeated);
+        }
+        let body = match kind {
+            Kind::Part(part) => {
+                self.coverage.rest(time_us);
+                Body::Part(part)
+            }
+            Kind::SourceLost(_) | Kind::Sample(_) => {
+                self.coverage.forget_held(time_us);
+                Body::Gap(Gap { duration_s: None })
+            }
+            Kind::Gauge(gauge) => Body::Gauge(gauge),
+            Kind::Roughness(reading) => Body::Roughness(reading),
+            Kind::Wear(reading) => Body::WearReading(reading),
+            Kind::Offset(offset) => Body::Offset(offset),
+            Kind::ToolChange(change) => Body::ToolChange(change),
+        };
+        self.close_window(machine, out);
+        out.push(stream_event(machine, time_us, tool, body));
+        Ok(Outcome::Accepted)
+    }
+
+    fn close_window(&mut self, machine: &Machine, out: &mut Vec<Event>) {
+        let Some(window) = self.window.take() else { return };
+        let tool = self.tools.entry(window.tool.clone()).or_default();
+        tool.total_cutting_s += window.cutting_s;
+        let body = Body::Window(window.close(tool.total_cutting_s, tool.engagement.idle()));
+        out.push(stream_event(machine, window.end_us, window.tool, body));
+    }
+}
+
+fn stream_event(machine: &Machine, time_us: i64, tool: String, body: Body) -> Event {
+    Event { machine: machine.id.clone(), time_us, tool, body: Some(body), ..Event::default() }
+}

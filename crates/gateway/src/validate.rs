@@ -1,0 +1,113 @@
+//! Refuses events that cannot be true of a machine.
+
+use std::ops::RangeInclusive;
+
+use cutwin_api::{
+    time,
+    v1::{Sample, machine_event::Kind},
+};
+use cutwin_plant::{Feature, Machine, check_name, nearest};
+
+/// The year 2000. A control whose clock was never set reports 1970, or 1980.
+const EARLIEST_US: i64 = 946_684_800_000_000;
+
+pub(crate) fn time(machine: &Machine, time_us: i64, now_us: i64) -> Result<(), String> {
+    if time_us < EARLIEST_US {
+        Err(format!("time {} is before 2000; set the source's clock", time::format(time_us)))
+    } else if time::seconds(time_us - now_us) > machine.clock_ahead_max_s {
+        let limit = time::spoken(machine.clock_ahead_max_s);
+        Err(format!(
+            "time {} is more than {limit} ahead of the gateway's clock",
+            time::format(time_us)
+        ))
+    } else {
+        Ok(())
+    }
+}
+
+/// Checks the event, and returns the tool that it concerns under its name in the plant file.
+pub(crate) fn event(machine: &Machine, kind: &Kind) -> Result<Option<String>, String> {
+    let some_tool = |reported: &str| {
+        tool(machine, reported)?.map(Some).ok_or_else(|| format!("tool {reported:?} means no tool"))
+    };
+    match kind {
+        Kind::Sample(reported) => sample(reported).and_then(|()| tool(machine, &reported.tool)),
+        Kind::Part(part) => name("part", &part.part).map(|()| None),
+        Kind::Gauge(gauge) => {
+            name("part", &gauge.part)?;
+            let (tool, feature) = feature(machine, &gauge.feature)?;
+            let tolerance = feature.control.tolerance;
+            let reach_mm = (50.0 * tolerance.width_mm()).max(2.0);
+            if (gauge.value_mm - tolerance.aim_mm()).abs() <= reach_mm {
+                return Ok(Some(tool));
+            }
+            Err(format!(
+                "value_mm {:?} is nowhere near {}, which is {:.3} mm; send the size itself, in millimetres",
+                gauge.value_mm,
+                feature.id,
+                tolerance.aim_mm()
+            ))
+        }
+        Kind::Roughness(reading) => {
+            within("ra_um", reading.ra_um, 0.001..=200.0).and_then(|()| some_tool(&reading.tool))
+        }
+        Kind::Wear(reading) => {
+            within("vb_mm", reading.vb_mm, 0.0..=5.0).and_then(|()| some_tool(&reading.tool))
+        }
+        Kind::Offset(offset) => {
+            within("change_mm", offset.change_mm, -10.0..=10.0)?;
+            Ok(Some(feature(machine, &offset.feature)?.0))
+        }
+        Kind::ToolChange(change) => some_tool(&change.tool),
+        Kind::SourceLost(_) => Ok(None),
+    }
+}
+
+/// Signs are allowed: a spindle may run in reverse, and a braking drive gives power back.
+fn sample(sample: &Sample) -> Result<(), String> {
+    for (field, value, most) in [
+        ("spindle_rpm", sample.spindle_rpm, 1e6),
+        ("feed_mm_rev", sample.feed_mm_rev, 1e6),
+        ("override_pct", sample.override_pct, 1e3),
+        ("power_kw", sample.power_kw, 1e4),
+        ("load_pct", sample.load_pct, 1e4),
+        ("torque_nm", sample.torque_nm, 1e6),
+        ("force_n", sample.force_n, 1e7),
+    ] {
+        value.map_or(Ok(()), |value| within(field, value, -most..=most))?;
+    }
+    let signs =
+        [sample.feed_mm_rev, sample.power_kw, sample.load_pct, sample.torque_nm, sample.force_n];
+    if sample.cutting.is_none() && signs.iter().all(Option::is_none) {
+        return Err(
+            "a sample needs cutting, feed_mm_rev or a load, to tell whether the tool cuts".into()
+        );
+    }
+    Ok(())
+}
+
+fn tool(machine: &Machine, reported: &str) -> Result<Option<String>, String> {
+    name("tool", reported).map(|()| machine.tool_name(reported))
+}
+
+fn feature<'m>(machine: &'m Machine, id: &str) -> Result<(String, &'m Feature), String> {
+    name("feature", id)?;
+    machine.feature(id).map(|(operation, feature)| (operation.tool.clone(), feature)).ok_or_else(
+        || {
+            let hint = nearest(id, machine.features().map(|(_, feature)| feature.id.as_str()));
+            format!("{} has no feature {id:?}{hint}", machine.id)
+        },
+    )
+}
+
+fn name(field: &str, text: &str) -> Result<(), String> {
+    check_name(text).map_err(|why| format!("{field} {why}"))
+}
+
+fn within(field: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), String> {
+    if range.contains(&value) {
+        Ok(())
+    } else {
+        Err(format!("{field} {value:?} is outside {} to {}", range.start(), range.end()))
+    }
+}

@@ -1,0 +1,12 @@
+//! Writes the twin's history to InfluxDB, by way of a spool on disk.
+
+mod client;
+mod grpc;
+mod line;
+mod step;
+mod writer;
+
+pub use client::{Client, ClientError};
+pub use grpc::grpc;
+pub use step::{Historian, State};
+pub use writer::{Progress, Writer};

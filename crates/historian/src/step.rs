@@ -1,0 +1,189 @@
+//! The schema: which points an event becomes.
+
+use cutwin_api::{
+    Stage,
+    alert::CLEARED,
+    stream::{Event, Window, event::Body},
+    v1::{Alert, SizeForecast, ToolWear},
+};
+use cutwin_bus::{Outputs, Service};
+use cutwin_plant::{Machine, Plant};
+use serde::{Deserialize, Serialize};
+
+use crate::line::Line;
+
+pub(crate) const SCHEMA_VERSION: f64 = 1.0;
+const DAY_US: i64 = 86_400_000_000;
+
+pub struct Historian {
+    site: String,
+}
+
+impl Historian {
+    pub fn new(plant: &Plant) -> Self {
+        Self { site: plant.site.clone() }
+    }
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct State {
+    /// The schema's version is written once a day, so that retention never removes it.
+    schema_day: i64,
+}
+
+impl Service for Historian {
+    const STAGE: Stage = Stage::Historian;
+    type State = State;
+
+    fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        let of_tool = |measurement: &'static str, tool: &str| {
+            Line::new(measurement)
+                .tag("site", &self.site)
+                .tag("cell", &machine.cell)
+                .tag("machine", &machine.id)
+                .tag("tool", tool)
+        };
+        let line = |measurement: &'static str| of_tool(measurement, &event.tool);
+        let mut lines = Vec::new();
+        if std::mem::replace(&mut state.schema_day, event.time_us / DAY_US) != state.schema_day {
+            lines.push(of_tool("schema", "").number("version", SCHEMA_VERSION));
+        }
+        if event.lost_before > 0 {
+            lines.push(
+                of_tool("gap", "").tag("kind", "lost").number("count", event.lost_before as f64),
+            );
+        }
+        lines.extend(event.body.as_ref().map(|body| {
+            match body {
+                Body::Window(cut) => window(line("window"), cut),
+                Body::Part(part) => line("part").number("count", 1.0).text("serial", &part.part),
+                Body::Gauge(gauge) => line("reading")
+                    .tag("feature", &gauge.feature)
+                    .number("size_mm", gauge.value_mm)
+                    .text("serial", &gauge.part),
+                Body::Roughness(reading) => line("reading").number("ra_um", reading.ra_um),
+                Body::WearReading(reading) => line("reading").number("vb_mm", reading.vb_mm),
+                Body::Offset(offset) => line("offset")
+                    .tag("feature", &offset.feature)
+                    .number("change_mm", offset.change_mm),
+                Body::ToolChange(_) => line("tool_change").number("count", 1.0),
+                Body::Gap(gap) => line("gap")
+                    .tag("kind", "source")
+                    .number("count", 1.0)
+                    .number("duration_s", gap.duration_s),
+            }
+        }));
+        if let (Some(wear), Some(finish)) = (&event.wear, &event.finish) {
+            lines.push(
+                tool(line("tool_state"), wear)
+                    .number("ra_um", finish.ra_um)
+                    .number("sm_mm", finish.sm_mm)
+                    .number("pz_n", finish.pz_n),
+            );
+        }
+        lines.extend(event.advice.iter().map(|advice| {
+            line("advice").number("feed_mm_rev", advice.feed_mm_rev).text("limit", &advice.limit)
+        }));
+        lines.extend(
+            event.forecasts.iter().map(|size| forecast(of_tool("forecast", &size.tool), size)),
+        );
+
+        // Points of one series and one time overwrite each other. Our times are whole microseconds,
+        // so the nanoseconds are free to keep apart the events of one instant, and are the same on
+        // a resend.
+        let time_ns = |time_us: i64, nth: u64| {
+            time_us.saturating_mul(1000).saturating_add((nth % 1000) as i64)
+        };
+        lines
+            .into_iter()
+            .for_each(|line| line.write(time_ns(event.time_us, event.sequence), &mut out.spool));
+        for (nth, message) in (0..).zip(&event.alerts) {
+            let at_ns = time_ns(message.time_us, event.sequence % 100 * 10 + nth);
+            alert(of_tool("alert", &message.tool), message).write(at_ns, &mut out.spool);
+        }
+    }
+}
+
+fn window(line: Line, window: &Window) -> Line {
+    let line = line
+        .number("cutting_s", window.cutting_s)
+        .number("spindle_rpm", window.spindle_rpm)
+        .number("feed_mm_rev", window.feed_mm_rev)
+        .number("override_pct", window.override_pct);
+    window.loads.iter().fold(line, |line, load| {
+        let signal = &load.signal;
+        line.number(signal, load.mean)
+            .number(&format!("peak_{signal}"), load.peak)
+            .number(&format!("idle_{signal}"), load.idle)
+    })
+}
+
+fn tool(line: Line, wear: &ToolWear) -> Line {
+    line.tag("operation", &wear.operation)
+        .number("edge", f64::from(wear.edge))
+        .number("cutting_s", wear.cutting_s)
+        .number("vb_mm", wear.vb_mm)
+        .number("vb_low_mm", wear.vb_low_mm)
+        .number("vb_high_mm", wear.vb_high_mm)
+        .number("force_n", wear.force_n)
+        .number("temperature_c", wear.temperature_c)
+        .number("life_left_s", wear.life_left_s)
+}
+
+fn forecast(line: Line, size: &SizeForecast) -> Line {
+    line.tag("feature", &size.feature)
+        .number("min_mm", size.min_mm)
+        .number("max_mm", size.max_mm)
+        .number("centre_mm", size.centre_mm)
+        .number("low_mm", size.low_mm)
+        .number("high_mm", size.high_mm)
+        .number("scatter_mm", size.scatter_mm)
+        .number("due_in_s", size.due_in_s)
+        .number("due_in_parts", size.due_in_parts.map(f64::from))
+        .number("change_mm", size.change_mm)
+        .number("offset_mm", size.offset_mm)
+}
+
+fn alert(line: Line, alert: &Alert) -> Line {
+    line.tag("kind", &alert.kind)
+        .tag("feature", alert.feature.as_deref().unwrap_or_default())
+        .number("open", f64::from(alert.state != CLEARED))
+        .number("change_mm", alert.change_mm)
+        .number("due_in_s", alert.due_in_s)
+        .text("id", &alert.id)
+        .text("alert_id", &alert.alert_id)
+        .text("state", &alert.state)
+        .text("message", &alert.message)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use cutwin_api::v1::Gauge;
+
+    use super::*;
+
+    #[test]
+    fn points_of_one_instant_do_not_overwrite_each_other() {
+        let plant = Plant::of_one_machine("m");
+        let (mut state, mut out) = (State::default(), Outputs::default());
+        for sequence in 1..=2 {
+            let body = Some(Body::Gauge(Gauge {
+                feature: "f".into(),
+                value_mm: 1.0,
+                part: String::new(),
+            }));
+            let alerts = vec![Alert { time_us: DAY_US, ..Alert::default() }; 2];
+            let mut event = Event { sequence, time_us: DAY_US, body, alerts, ..Event::default() };
+            Historian::new(&plant).step(&plant.machines["m"], &mut state, &mut event, &mut out);
+        }
+        let identities: BTreeSet<_> = out
+            .spool
+            .lines()
+            .map(|line| (line.split(' ').next(), line.rsplit(' ').next()))
+            .collect();
+        assert_eq!((out.spool.lines().count(), identities.len()), (7, 7));
+    }
+}

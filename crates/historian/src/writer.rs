@@ -1,0 +1,156 @@
+//! Drains one cell's spool into InfluxDB, and keeps trying while it is away.
+
+use std::{
+    collections::BTreeMap,
+    fs::OpenOptions,
+    io::Write,
+    path::PathBuf,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use cutwin_api::v1::GetHistoryResponse;
+use cutwin_bus::{Spool, StoreError};
+use tokio_util::sync::CancellationToken;
+
+use crate::{Client, client::WriteError, line::Line, step::SCHEMA_VERSION};
+
+const BATCH_BYTES: usize = 1 << 20;
+const EVERY: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// Past this, rejected lines are only counted.
+const REJECTED_FILE_BYTES: u64 = 16 << 20;
+
+/// How the writers of one process are doing.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<Mutex<Counts>>);
+
+#[derive(Debug, Default)]
+struct Counts {
+    written: u64,
+    rejected: u64,
+    /// By cell.
+    errors: BTreeMap<String, String>,
+}
+
+impl Progress {
+    fn counts(&self) -> MutexGuard<'_, Counts> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn response(&self) -> GetHistoryResponse {
+        let counts = self.counts();
+        let error = counts.errors.values().next().cloned().unwrap_or_default();
+        GetHistoryResponse {
+            points_written: counts.written,
+            points_rejected: counts.rejected,
+            error,
+        }
+    }
+}
+
+pub struct Writer {
+    pub client: Client,
+    pub cell: String,
+    pub spool: Spool,
+    /// Where lines that InfluxDB refuses are set aside.
+    pub rejected_path: PathBuf,
+    pub progress: Progress,
+}
+
+impl Writer {
+    /// Runs until `stop`. What is still in the spool then is written after the next start.
+    pub async fn run(self, stop: CancellationToken) -> Result<(), StoreError> {
+        stop.run_until_cancelled(self.drain()).await.unwrap_or(Ok(()))
+    }
+
+    async fn drain(&self) -> Result<(), StoreError> {
+        let mut pause = EVERY;
+        loop {
+            let (lines, mark) = self.spool.oldest(BATCH_BYTES)?;
+            if !lines.is_empty() {
+                let result = self.write(&lines).await;
+                pause = match result {
+                    Ok(()) if lines.len() >= BATCH_BYTES => Duration::ZERO,
+                    Ok(()) => EVERY,
+                    Err(_) => (pause * 2).clamp(EVERY, LONGEST_PAUSE),
+                };
+                if result.is_ok() {
+                    self.spool.release(mark);
+                }
+                self.note(result.err());
+            }
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// Halves a refused batch until each bad line stands alone. A point written twice is harmless.
+    async fn write(&self, text: &str) -> Result<(), String> {
+        let lines: Vec<&str> = text.lines().collect();
+        let (mut pieces, mut rejected) = (vec![lines.as_slice()], Vec::new());
+        while let Some(piece) = pieces.pop() {
+            match self.client.write(piece.join("\n")).await {
+                Ok(()) => {}
+                Err(WriteError::Failed(why)) => return Err(why),
+                Err(WriteError::Refused(why)) => {
+                    if piece.len() == lines.len() {
+                        self.prove_server().await?;
+                    }
+                    match piece {
+                        [line] => rejected.push((*line, why)),
+                        _ => pieces.extend(
+                            <[_; 2]>::from(piece.split_at(piece.len() / 2)).into_iter().rev(),
+                        ),
+                    }
+                }
+            }
+        }
+        self.set_aside(&rejected)
+            .map_err(|why| format!("{}: {why}", self.rejected_path.display()))?;
+        let mut counts = self.progress.counts();
+        counts.written += (lines.len() - rejected.len()) as u64;
+        counts.rejected += rejected.len() as u64;
+        Ok(())
+    }
+
+    /// A server that refuses even a plain line is set up wrongly, and the batch is not to blame.
+    async fn prove_server(&self) -> Result<(), String> {
+        let mut line = String::new();
+        Line::new("schema")
+            .number("version", SCHEMA_VERSION)
+            .write(cutwin_api::time::now_us() * 1000, &mut line);
+        self.client
+            .write(line)
+            .await
+            .map_err(|(WriteError::Failed(why) | WriteError::Refused(why))| why)
+    }
+
+    fn set_aside(&self, rejected: &[(&str, String)]) -> std::io::Result<()> {
+        let Some((_, first_why)) = rejected.first() else { return Ok(()) };
+        tracing::warn!(
+            "InfluxDB refused {} points, which are set aside in {}: {first_why}",
+            rejected.len(),
+            self.rejected_path.display()
+        );
+        let mut file = OpenOptions::new().create(true).append(true).open(&self.rejected_path)?;
+        if file.metadata()?.len() < REJECTED_FILE_BYTES {
+            rejected.iter().try_for_each(|(line, why)| writeln!(file, "# {why}\n{line}"))?;
+        }
+        Ok(())
+    }
+
+    fn note(&self, error: Option<String>) {
+        let (url, cell, errors) =
+            (&self.client.url, &self.cell, &mut self.progress.counts().errors);
+        match error {
+            Some(why) if errors.get(cell) != Some(&why) => {
+                tracing::warn!("history of cell {cell} waits on disk for InfluxDB at {url}: {why}");
+                errors.insert(cell.clone(), why);
+            }
+            None if errors.remove(cell).is_some() => {
+                tracing::info!("history of cell {cell} reaches InfluxDB at {url} again")
+            }
+            _ => {}
+        }
+    }
+}
