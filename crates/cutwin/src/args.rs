@@ -1,0 +1,158 @@
+//! The command line.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use clap::{Parser, Subcommand};
+use cutwin_api::Stage;
+use cutwin_plant::BrokerAddress;
+
+/// An open digital twin for metal cutting. New here? Try `cutwin demo`.
+#[derive(Debug, Parser)]
+#[command(name = "cutwin", version)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// Print JSON in place of tables
+    #[arg(long, global = true, display_order = 100)]
+    pub(crate) json: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Watch the twin run a simulated shop; it needs nothing else
+    #[command(after_help = "Example:\n  cutwin demo --speed 30")]
+    Demo(Demo),
+    /// Run the services for a plant
+    #[command(after_help = "Examples:\n  cutwin run --plant plant.toml --data-dir data\n  \
+                            cutwin run --plant plant.toml --data-dir data --only wear,advisor --cell a")]
+    Run(Run),
+    /// Validate a plant file, and list all of its errors
+    #[command(after_help = "Example:\n  cutwin check plant.toml")]
+    Check(Check),
+    /// Run a log through the twin, with no broker
+    #[command(after_help = "Examples:\n  cutwin replay --plant plant.toml events.jsonl\n  \
+                            cutwin replay --mtconnect Devices.xml --device Lathe1 adapter.log")]
+    Replay(Replay),
+    /// Show a running plant
+    #[command(
+        after_help = "Examples:\n  cutwin status\n  cutwin status --plant plant.toml --machine lathe-1"
+    )]
+    Status(Status),
+    /// Feed the demo's simulated shop to a broker, or write it to a log
+    #[command(
+        after_help = "Examples:\n  cutwin simulate --broker mqtt://127.0.0.1:1883 --print-plant > shop.toml\n  \
+                            cutwin simulate --broker mqtt://127.0.0.1:1883 --speed 30\n  \
+                            cutwin simulate --log events.jsonl --minutes 60"
+    )]
+    Simulate(Simulate),
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ShopOptions {
+    /// How many machines the shop has
+    #[arg(long, default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    pub(crate) machines: u16,
+    /// Picks the shop's machines and its luck
+    #[arg(long, default_value_t = 1)]
+    pub(crate) seed: u64,
+    /// Stop after this many minutes of the shop's time
+    #[arg(long, value_parser = positive)]
+    pub(crate) minutes: Option<f64>,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Demo {
+    #[command(flatten)]
+    pub(crate) shop: ShopOptions,
+    /// How many times faster than real time the shop runs
+    #[arg(long, default_value_t = 100.0, value_parser = positive)]
+    pub(crate) speed: f64,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("to").required(true).multiple(true))]
+pub(crate) struct Simulate {
+    /// The broker to feed, like mqtt://127.0.0.1:1883
+    #[arg(long, value_name = "URL", group = "to")]
+    pub(crate) broker: Option<BrokerAddress>,
+    /// The account to use on the broker
+    #[arg(long, requires = "broker")]
+    pub(crate) username: Option<String>,
+    /// The environment variable that holds the account's password
+    #[arg(long, value_name = "NAME", requires = "username")]
+    pub(crate) password_env: Option<String>,
+    /// Write the events to a new file for `replay`, at full speed, with a twin in this process
+    #[arg(long, value_name = "FILE", group = "to", requires = "minutes", conflicts_with_all = ["broker", "print_plant"])]
+    pub(crate) log: Option<PathBuf>,
+    /// Print the shop's plant file, and stop
+    #[arg(long, group = "to")]
+    pub(crate) print_plant: bool,
+    #[command(flatten)]
+    pub(crate) shop: ShopOptions,
+    /// How many times faster than real time the shop runs
+    #[arg(long, default_value_t = 1.0, value_parser = positive)]
+    pub(crate) speed: f64,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Run {
+    /// The plant file
+    #[arg(long, value_name = "FILE")]
+    pub(crate) plant: PathBuf,
+    /// Where the state is kept; it is created if need be
+    #[arg(long, value_name = "DIR")]
+    pub(crate) data_dir: PathBuf,
+    /// Run only these of gateway, wear, evaluator, dispersion, advisor and historian
+    #[arg(long, value_name = "SERVICES", value_delimiter = ',')]
+    pub(crate) only: Vec<Stage>,
+    /// Run only these cells
+    #[arg(long, value_name = "CELLS", value_delimiter = ',')]
+    pub(crate) cell: Vec<String>,
+    /// Where gRPC listens [default: the plant file's, or 127.0.0.1:7411, or any free port]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) grpc: Option<SocketAddr>,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Check {
+    /// The plant file
+    pub(crate) file: PathBuf,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Replay {
+    /// The plant file
+    #[arg(long, value_name = "FILE", required_unless_present = "mtconnect")]
+    pub(crate) plant: Option<PathBuf>,
+    /// Read LOG as an MTConnect adapter's, described by this devices file
+    #[arg(long, value_name = "DEVICES.xml")]
+    pub(crate) mtconnect: Option<PathBuf>,
+    /// The device that wrote the log, if the devices file has several
+    #[arg(long, value_name = "NAME", requires = "mtconnect")]
+    pub(crate) device: Option<String>,
+    /// The device's id in the plant file [default: its name]
+    #[arg(long, value_name = "ID", requires_all = ["mtconnect", "plant"])]
+    pub(crate) machine: Option<String>,
+    /// One JSON event a line, each with a `machine`; or an adapter's log. `-` is standard input
+    pub(crate) log: PathBuf,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Status {
+    /// Find the plant's processes through the broker that this file names
+    #[arg(long, value_name = "FILE")]
+    pub(crate) plant: Option<PathBuf>,
+    /// Ask the processes at these addresses [default: 127.0.0.1:7411]
+    #[arg(long, value_name = "HOST:PORT", value_delimiter = ',', conflicts_with = "plant")]
+    pub(crate) grpc: Vec<String>,
+    /// Show only this machine
+    #[arg(long, value_name = "ID")]
+    pub(crate) machine: Option<String>,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|number| *number > 0.0 && *number <= 1e6)
+        .ok_or("it must be a number above 0, and at most a million")
+}

@@ -1,0 +1,88 @@
+//! `cutwin check`.
+
+use std::collections::BTreeMap;
+
+use cutwin_plant::{Operation, Plant, PlantError};
+use serde_json::json;
+
+use crate::{
+    args::Check,
+    output::{Output, counted},
+};
+
+pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
+    let plant = match Plant::load(&args.file) {
+        Ok(plant) => plant,
+        Err(error) => {
+            if let (true, PlantError::Invalid { problems, .. }) = (output.is_json, &error) {
+                output.json(&json!({ "valid": false, "errors": problems }))?;
+            }
+            return Err(error.into());
+        }
+    };
+    let notes = notes(&plant);
+    if output.is_json {
+        let machines: Vec<&String> = plant.machines.keys().collect();
+        let summary = json!({ "valid": true, "errors": [], "notes": notes, "site": plant.site, "cells": plant.cells(), "machines": machines });
+        return output.json(&summary);
+    }
+    let rows = plant.machines.values().flat_map(|machine| {
+        machine.operations.iter().map(|operation| {
+            let features: Vec<&str> =
+                operation.features.iter().map(|feature| feature.id.as_str()).collect();
+            let life_min = format!("{}", operation.life.life_s / 60.0);
+            [
+                machine.id.clone(),
+                machine.cell.clone(),
+                operation.tool.clone(),
+                operation.id.clone(),
+                life_min,
+                features.join(", "),
+            ]
+        })
+    });
+    output.table(["Machine", "Cell", "Tool", "Operation", ">Life, min", "Features"], rows)?;
+    notes.iter().try_for_each(|note| output.line(format_args!("note: {note}")))?;
+    let (machines, cells) =
+        (counted(plant.machines.len(), "machine"), counted(plant.cells().len(), "cell"));
+    output.line(format_args!(
+        "{} is valid: site {}, {machines} in {cells}",
+        args.file.display(),
+        plant.site
+    ))
+}
+
+/// What is allowed, but may not be what was meant.
+fn notes(plant: &Plant) -> Vec<String> {
+    let bare = plant.machines.values().filter(|machine| machine.operations.is_empty());
+    let mut notes: Vec<String> = bare
+        .map(|machine| {
+            format!(
+                "machine {:?} has no operations, so its tools get assumed ones and no alerts",
+                machine.id
+            )
+        })
+        .collect();
+    let operations: BTreeMap<&str, &Operation> = plant
+        .machines
+        .values()
+        .flat_map(|machine| &machine.operations)
+        .map(|operation| (operation.id.as_str(), operation.as_ref()))
+        .collect();
+    for (id, operation) in operations {
+        let warnings = operation
+            .finish_warnings(operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
+        notes.extend(
+            warnings
+                .iter()
+                .map(|warning| format!("operation {id:?}: Ra is extrapolated: {warning}")),
+        );
+        if operation.adaptive_feed.is_some() {
+            notes.push(format!("operation {id:?}: adaptive_feed is checked, but this version publishes no feed override"));
+        }
+    }
+    if plant.influxdb.is_none() {
+        notes.push(crate::twin::NO_HISTORY.into());
+    }
+    notes
+}

@@ -1,0 +1,31 @@
+//! Which errors give which exit code.
+
+use std::{io, process::ExitCode};
+
+use cutwin_plant::{PlantError, SecretError};
+
+/// A wrong call or a refused input, as opposed to a failure.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Refused(pub(crate) String);
+
+pub(crate) fn refused(why: impl ToString) -> anyhow::Error {
+    Refused(why.to_string()).into()
+}
+
+pub(crate) fn exit_code(result: anyhow::Result<()>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // A reader such as `head` has seen enough.
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    if error.is::<PlantError>() {
+        eprintln!("{error}");
+        return ExitCode::from(2);
+    }
+    eprintln!("cutwin: {error:#}");
+    ExitCode::from(if error.is::<Refused>() || error.is::<SecretError>() { 2 } else { 1 })
+}

@@ -1,0 +1,55 @@
+//! The `cutwin` command.
+
+mod args;
+mod check;
+mod failure;
+mod output;
+mod pipeline;
+mod replay;
+mod run;
+mod shop;
+mod signal;
+mod status;
+mod twin;
+
+use std::{
+    io::{self, IsTerminal},
+    process::ExitCode,
+};
+
+use clap::Parser;
+use tracing_subscriber::EnvFilter;
+
+use crate::{
+    args::{Args, Command},
+    output::Output,
+};
+
+/// The embedded broker logs every client that leaves as an error.
+const USUAL_LOG: &str = "warn,cutwin=info,rumqttd=off,rumqttc=off";
+
+fn main() -> ExitCode {
+    let args = Args::parse();
+    tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::try_from_env("CUTWIN_LOG").unwrap_or_else(|_| USUAL_LOG.into()))
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(false)
+        .init();
+    failure::exit_code(dispatch(args))
+}
+
+fn dispatch(args: Args) -> anyhow::Result<()> {
+    let mut output = Output::new(args.json);
+    let runtime = tokio::runtime::Runtime::new;
+    let result = match args.command {
+        Command::Demo(args) => runtime()?.block_on(shop::demo(args, &mut output)),
+        Command::Run(args) => runtime()?.block_on(run::run(args, &mut output)),
+        Command::Check(args) => check::check(&args, &mut output),
+        Command::Replay(args) => replay::replay(&args, &mut output),
+        Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),
+        Command::Simulate(args) => runtime()?.block_on(shop::simulate(args, &mut output)),
+    };
+    let flushed = output.flush();
+    result.and(flushed)
+}

@@ -1,0 +1,62 @@
+//! Standard output, as tables for people or as lines of JSON.
+
+use std::{
+    fmt::Display,
+    io::{self, BufWriter, Stdout, Write},
+};
+
+use comfy_table::{CellAlignment, Table, presets};
+use serde::Serialize;
+
+pub(crate) struct Output {
+    pub(crate) is_json: bool,
+    writer: BufWriter<Stdout>,
+}
+
+impl Output {
+    pub(crate) fn new(is_json: bool) -> Self {
+        Self { is_json, writer: BufWriter::with_capacity(1 << 16, io::stdout()) }
+    }
+
+    pub(crate) fn line(&mut self, text: impl Display) -> anyhow::Result<()> {
+        Ok(writeln!(self.writer, "{text}")?)
+    }
+
+    pub(crate) fn json(&mut self, value: &impl Serialize) -> anyhow::Result<()> {
+        self.line(serde_json::to_string(value)?)
+    }
+
+    /// Prints nothing if there are no rows. A heading that starts with `>` aligns its column right.
+    pub(crate) fn table<const N: usize>(
+        &mut self,
+        headings: [&str; N],
+        rows: impl IntoIterator<Item = [String; N]>,
+    ) -> anyhow::Result<()> {
+        let mut table = Table::new();
+        table
+            .load_style(presets::NOTHING)
+            .set_header(headings.map(|heading| heading.trim_start_matches('>')))
+            .add_rows(rows);
+        if table.is_empty() {
+            return Ok(());
+        }
+        for (column, heading) in table.column_iter_mut().zip(headings) {
+            column.set_padding((0, 2));
+            column.set_cell_alignment(if heading.starts_with('>') {
+                CellAlignment::Right
+            } else {
+                CellAlignment::Left
+            });
+        }
+        self.line(format_args!("{}\n", table.trim_fmt()))
+    }
+
+    pub(crate) fn flush(&mut self) -> anyhow::Result<()> {
+        Ok(self.writer.flush()?)
+    }
+}
+
+/// `1 tool`, `2 tools`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,54 @@
+//! The shop and a twin in one thread, as fast as they will go.
+
+use std::sync::Arc;
+
+use anyhow::anyhow;
+use cutwin_api::{stream::Event, v1::EventBatch};
+use cutwin_bus::Outputs;
+use cutwin_plant::Plant;
+use cutwin_simulator::{Settings, Shop, Truth};
+
+use crate::pipeline::Pipeline;
+
+pub(super) struct Offline {
+    pub(super) shop: Shop,
+    pipeline: Pipeline,
+}
+
+pub(super) struct Second {
+    pub(super) batches: Vec<EventBatch>,
+    pub(super) truths: Vec<Truth>,
+    /// What the twin made of it.
+    pub(super) events: Vec<Event>,
+}
+
+pub(super) fn plant_of(shop: &Shop) -> anyhow::Result<Plant> {
+    Plant::parse(&shop.plant_file())
+        .map_err(|problems| anyhow!("the simulator's plant file is wrong: {problems:?}"))
+}
+
+impl Offline {
+    pub(super) fn new(settings: &Settings) -> anyhow::Result<Self> {
+        let shop = Shop::new(settings);
+        Ok(Self { pipeline: Pipeline::new(Arc::new(plant_of(&shop)?)), shop })
+    }
+
+    pub(super) fn second(&mut self) -> anyhow::Result<Second> {
+        let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + 1.0);
+        let mut out = Outputs::default();
+        for batch in &batches {
+            for event in &batch.events {
+                self.pipeline
+                    .step(&batch.machine, event.clone(), &mut out)
+                    .map_err(|why| anyhow!("a simulated event was refused: {why}"))?;
+            }
+        }
+        let second = Second { batches, truths, events: out.events };
+        second
+            .events
+            .iter()
+            .flat_map(|event| &event.alerts)
+            .for_each(|alert| self.shop.hear(alert));
+        Ok(second)
+    }
+}

@@ -1,0 +1,135 @@
+//! Asks each process what its services know.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use cutwin_api::{
+    Stage,
+    v1::{
+        self, advisor_service_client::AdvisorServiceClient,
+        dispersion_service_client::DispersionServiceClient,
+        evaluator_service_client::EvaluatorServiceClient,
+        gateway_service_client::GatewayServiceClient,
+        historian_service_client::HistorianServiceClient,
+        runtime_service_client::RuntimeServiceClient, wear_service_client::WearServiceClient,
+    },
+};
+use cutwin_plant::Plant;
+use serde::Serialize;
+use tonic::transport::Endpoint;
+
+const ANSWER_WITHIN: Duration = Duration::from_secs(5);
+const LARGEST_ANSWER: usize = 256 << 20;
+
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Snapshot {
+    pub(super) site: String,
+    pub(super) problems: Vec<String>,
+    pub(super) workers: Vec<v1::WorkerStatus>,
+    pub(super) history: Vec<v1::GetHistoryResponse>,
+    pub(super) machines: Vec<v1::MachineLink>,
+    pub(super) tools: Vec<v1::ToolWear>,
+    pub(super) finishes: Vec<v1::Finish>,
+    pub(super) features: Vec<v1::SizeForecast>,
+    pub(super) advice: Vec<v1::FeedAdvice>,
+    pub(super) alerts: Vec<v1::Alert>,
+}
+
+impl Snapshot {
+    /// Adds all that the process at `address` knows.
+    pub(crate) async fn add(&mut self, address: &str) -> anyhow::Result<()> {
+        let endpoint =
+            Endpoint::from_shared(format!("http://{}", address.trim_start_matches("http://")))?;
+        let channel =
+            endpoint.connect_timeout(ANSWER_WITHIN).timeout(ANSWER_WITHIN).connect().await?;
+        // The generated clients share no trait, so only a macro can treat them alike.
+        macro_rules! ask {
+            ($client:ident . $call:ident ($request:ident)) => {
+                $client::new(channel.clone())
+                    .max_decoding_message_size(LARGEST_ANSWER)
+                    .$call(v1::$request::default())
+                    .await?
+                    .into_inner()
+            };
+        }
+        let status = ask!(RuntimeServiceClient.get_status(GetStatusRequest));
+        for stage in Stage::ALL
+            .into_iter()
+            .filter(|stage| status.workers.iter().any(|worker| worker.service == stage.name()))
+        {
+            match stage {
+                Stage::Gateway => self
+                    .machines
+                    .extend(ask!(GatewayServiceClient.list_machines(ListMachinesRequest)).machines),
+                Stage::Wear => {
+                    self.tools.extend(ask!(WearServiceClient.list_tools(ListToolsRequest)).tools)
+                }
+                Stage::Evaluator => self.finishes.extend(
+                    ask!(EvaluatorServiceClient.list_finishes(ListFinishesRequest)).finishes,
+                ),
+                Stage::Dispersion => {
+                    self.features.extend(
+                        ask!(DispersionServiceClient.list_features(ListFeaturesRequest)).features,
+                    );
+                    self.alerts.extend(
+                        ask!(DispersionServiceClient.list_alerts(ListAlertsRequest)).alerts,
+                    );
+                }
+                Stage::Advisor => self
+                    .advice
+                    .extend(ask!(AdvisorServiceClient.list_advice(ListAdviceRequest)).advice),
+                Stage::Historian => {
+                    self.history.push(ask!(HistorianServiceClient.get_history(GetHistoryRequest)))
+                }
+            }
+        }
+        self.site = status.site;
+        self.workers.extend(status.workers);
+        Ok(())
+    }
+
+    /// With the plant file, a service that is not running at all can be named too.
+    pub(super) fn note_problems(&mut self, plant: Option<&Plant>) {
+        for worker in self.workers.iter().filter(|worker| !worker.connected) {
+            self.problems.push(format!(
+                "{} of cell {} is not connected to the broker",
+                worker.service, worker.cell
+            ));
+        }
+        for history in self.history.iter().filter(|history| !history.error.is_empty()) {
+            self.problems.push(format!("history is waiting for InfluxDB: {}", history.error));
+        }
+        let Some(plant) = plant else { return };
+        for cell in plant.cells() {
+            for stage in Stage::ALL
+                .into_iter()
+                .filter(|stage| *stage != Stage::Historian || plant.influxdb.is_some())
+            {
+                if !self
+                    .workers
+                    .iter()
+                    .any(|worker| worker.cell == cell && worker.service == stage.name())
+                {
+                    self.problems.push(format!("{stage} of cell {cell} is not running"));
+                }
+            }
+        }
+    }
+
+    pub(super) fn machine_names(&self) -> BTreeSet<&str> {
+        let links = self.machines.iter().map(|link| link.machine.as_str());
+        let tools = self.tools.iter().map(|tool| tool.machine.as_str());
+        links
+            .chain(tools)
+            .chain(self.features.iter().map(|feature| feature.machine.as_str()))
+            .collect()
+    }
+
+    pub(super) fn keep_only(&mut self, machine: &str) {
+        self.machines.retain(|link| link.machine == machine);
+        self.tools.retain(|tool| tool.machine == machine);
+        self.finishes.retain(|finish| finish.machine == machine);
+        self.features.retain(|feature| feature.machine == machine);
+        self.advice.retain(|advice| advice.machine == machine);
+        self.alerts.retain(|alert| alert.machine == machine);
+    }
+}

@@ -1,0 +1,52 @@
+//! `cutwin status`.
+
+mod find;
+mod gather;
+mod tables;
+
+use cutwin_plant::{Plant, nearest};
+
+pub(crate) use self::{
+    gather::Snapshot,
+    tables::{tools_table, wear_text},
+};
+use crate::{args::Status, failure::refused, output::Output};
+
+pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<()> {
+    let plant = args.plant.as_deref().map(Plant::load).transpose()?;
+    let addresses = match &plant {
+        Some(plant) => find::addresses(plant).await?,
+        None if args.grpc.is_empty() => vec![Plant::DEFAULT_GRPC.to_string()],
+        None => args.grpc,
+    };
+    let mut snapshot = Snapshot::default();
+    for address in &addresses {
+        if let Err(error) = snapshot.add(address).await {
+            snapshot.problems.push(format!("no twin answers at {address}: {}", error.root_cause()));
+        }
+    }
+    if snapshot.workers.is_empty() {
+        anyhow::bail!(
+            "{}; start one with `cutwin run`, or find it with --plant or --grpc",
+            snapshot.problems.join("; ")
+        );
+    }
+    snapshot.note_problems(plant.as_ref());
+    if let Some(machine) = &args.machine {
+        let known = snapshot.machine_names();
+        if !known.contains(machine.as_str()) {
+            return Err(refused(format!(
+                "nothing is known of a machine {machine:?}{}",
+                nearest(machine, known)
+            )));
+        }
+        snapshot.keep_only(machine);
+    }
+    if output.is_json {
+        output.json(&snapshot)?;
+    } else {
+        tables::print(&snapshot, output)?;
+    }
+    anyhow::ensure!(snapshot.problems.is_empty(), "{}", snapshot.problems.join("\ncutwin: "));
+    Ok(())
+}

@@ -1,0 +1,12 @@
+//! A simulated machine shop. Its physics is its own: it shares no model with the twin, and the
+//! plant file that it writes is wrong in the ways that a real one is.
+
+mod dice;
+mod edge;
+mod jobs;
+mod machine;
+mod operator;
+mod shop;
+mod station;
+
+pub use shop::{Fact, Settings, Shop, Truth};

@@ -1,0 +1,263 @@
+//! One machine, running its job part after part.
+
+use std::collections::VecDeque;
+
+use cutwin_api::v1::{
+    Alert, Gauge, Offset, Part, Roughness, Sample, ToolChange, WearReading, machine_event::Kind,
+};
+
+use crate::{
+    Fact, Settings,
+    dice::Dice,
+    jobs::Job,
+    operator::{Operator, Task},
+    station::Station,
+};
+
+pub(crate) const TICK_S: f64 = 0.5;
+const RATED_KW: f64 = 11.0;
+const PARTS_IN_A_BAR: u64 = 15;
+const ROUGHNESS_EVERY: u64 = 10;
+/// An edge this worn is heard from across the shop, and is changed with no alert.
+const RUINED_MM: f64 = 0.75;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Motion {
+    Stopped,
+    SpinUp,
+    Rapid,
+    Air,
+    Cut,
+}
+
+#[derive(Debug)]
+struct Phase {
+    motion: Motion,
+    station: usize,
+    left_s: f64,
+}
+
+/// What a machine reports, and what really happened, in one tick.
+#[derive(Debug, Default)]
+pub(crate) struct Happenings {
+    pub(crate) events: Vec<Kind>,
+    pub(crate) facts: Vec<(&'static str, u32, Fact)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Machine {
+    pub(crate) id: String,
+    pub(crate) job: &'static Job,
+    stations: Vec<Station>,
+    program: VecDeque<Phase>,
+    operator: Operator,
+    dice: Dice,
+    bad_luck: bool,
+    /// Some controls say when they cut; the twin must work it out for the others.
+    says_when_cutting: bool,
+    idle_kw: f64,
+    hardness: f64,
+    warmth: f64,
+    parts: u64,
+    silent_until_s: f64,
+    asked_to_gauge: Vec<String>,
+}
+
+impl Machine {
+    pub(crate) fn new(id: String, job: &'static Job, settings: &Settings, mut dice: Dice) -> Self {
+        let stations =
+            job.passes.iter().map(|pass| Station::new(job, pass, settings, &mut dice)).collect();
+        let mut machine = Self {
+            id,
+            job,
+            stations,
+            program: VecDeque::new(),
+            operator: Operator::default(),
+            bad_luck: settings.bad_luck,
+            says_when_cutting: dice.chance(0.4),
+            idle_kw: dice.between(0.4, 0.8),
+            hardness: 1.0,
+            warmth: 0.0,
+            parts: 0,
+            silent_until_s: 0.0,
+            asked_to_gauge: Vec::new(),
+            dice,
+        };
+        let first_wait_s = machine.dice.between(1.0, 20.0);
+        machine.load_part(first_wait_s);
+        machine
+    }
+
+    pub(crate) fn tools(&self) -> impl Iterator<Item = &'static str> {
+        self.job.passes.iter().map(|pass| pass.tool)
+    }
+
+    pub(crate) fn hear(&mut self, alert: &Alert, now_s: f64) {
+        self.operator.hear(alert, now_s, &mut self.dice);
+    }
+
+    pub(crate) fn tick(&mut self, now_s: f64, out: &mut Happenings) {
+        let Some(phase) = self.program.front_mut() else { return };
+        let (motion, station) = (phase.motion, phase.station);
+        phase.left_s -= TICK_S;
+        if phase.left_s <= 0.0 {
+            self.program.pop_front();
+        }
+        let settles_at = f64::from(motion != Motion::Stopped) * 1.15;
+        self.warmth += (settles_at - self.warmth) * TICK_S / 1300.0;
+        if motion == Motion::Cut {
+            let Station { edge, pass, edge_number, .. } = &mut self.stations[station];
+            let was_broken = edge.is_broken();
+            edge.cut(TICK_S * self.hardness.powi(3));
+            if edge.is_broken() && !was_broken {
+                out.facts.push((pass.tool, *edge_number, Fact::Broke));
+            }
+        }
+        if self.bad_luck && self.dice.chance(TICK_S / 20_000.0) {
+            self.silent_until_s = now_s + self.dice.between(10.0, 60.0);
+        }
+        let sample = self.sample(motion, station);
+        out.events.extend((now_s >= self.silent_until_s).then_some(Kind::Sample(sample)));
+        if self.program.is_empty() {
+            self.finish_part(out);
+            let attending_s = self.attend(now_s, out);
+            let break_s = if self.bad_luck && self.dice.chance(0.004) {
+                self.dice.between(300.0, 1500.0)
+            } else {
+                0.0
+            };
+            self.load_part(4.0 + attending_s + break_s);
+        }
+    }
+
+    fn load_part(&mut self, stopped_s: f64) {
+        if self.parts.is_multiple_of(PARTS_IN_A_BAR) {
+            self.hardness = self.dice.factor(0.025);
+        }
+        self.program.push_back(Phase { motion: Motion::Stopped, station: 0, left_s: stopped_s });
+        for (station, pass) in self.job.passes.iter().enumerate() {
+            let moves = [
+                (Motion::SpinUp, 0.5),
+                (Motion::Rapid, 1.5),
+                (Motion::Air, 1.0),
+                (Motion::Cut, pass.cut_s),
+                (Motion::Rapid, 1.0),
+            ];
+            self.program.extend(moves.map(|(motion, left_s)| Phase { motion, station, left_s }));
+        }
+    }
+
+    fn sample(&mut self, motion: Motion, station: usize) -> Sample {
+        let station = &self.stations[station];
+        let (rpm, feed_mm_rev) = (station.spindle_rpm(), station.pass.feed_mm_rev);
+        let (spindle_rpm, feed_mm_rev, power_kw) = match motion {
+            Motion::Stopped => (0.0, 0.0, 0.0),
+            Motion::SpinUp => ((rpm / 2.0).round(), 0.0, 0.8 * RATED_KW),
+            Motion::Rapid => (rpm, 20_000.0 / rpm, self.idle_kw),
+            Motion::Air => (rpm, feed_mm_rev, self.idle_kw),
+            Motion::Cut => (rpm, feed_mm_rev, self.idle_kw + station.cutting_kw(self.hardness)),
+        };
+        let power_kw = power_kw * self.dice.factor(0.015);
+        let is_mill = self.job.is_milled();
+        Sample {
+            tool: station.pass.tool.into(),
+            spindle_rpm: Some(spindle_rpm),
+            feed_mm_rev: Some(rounded(feed_mm_rev, 3)),
+            power_kw: (!is_mill).then(|| rounded(power_kw, 3)),
+            load_pct: is_mill.then(|| rounded(100.0 * power_kw / RATED_KW, 1)),
+            cutting: self.says_when_cutting.then_some(motion == Motion::Cut),
+            ..Sample::default()
+        }
+    }
+
+    fn finish_part(&mut self, out: &mut Happenings) {
+        self.parts += 1;
+        out.events.push(Kind::Part(Part::default()));
+        for station in &self.stations {
+            let (tool, vb_mm) = (station.pass.tool, station.edge.vb_mm());
+            let mut is_good = true;
+            if let Some(size) = &station.pass.size {
+                let error_mm = station.size_error_mm(self.hardness, self.warmth, &mut self.dice);
+                is_good = error_mm.abs() <= size.tolerance_mm / 2.0;
+                if self.parts.is_multiple_of(size.gauged_every)
+                    || self.asked_to_gauge.iter().any(|asked| asked == size.id)
+                {
+                    let chip_mm = if self.bad_luck && self.dice.chance(0.01) {
+                        self.dice.between(0.02, 0.07)
+                    } else {
+                        0.0
+                    };
+                    let read_mm = size.middle_mm
+                        + error_mm
+                        + self.dice.normal(0.0007)
+                        + if size.is_bore { -chip_mm } else { chip_mm };
+                    out.events.push(Kind::Gauge(Gauge {
+                        feature: size.id.into(),
+                        value_mm: rounded(read_mm, 4),
+                        part: String::new(),
+                    }));
+                }
+                if self.parts.is_multiple_of(ROUGHNESS_EVERY) {
+                    out.events.push(Kind::Roughness(Roughness {
+                        tool: tool.into(),
+                        ra_um: rounded(station.ra_um(&mut self.dice), 2),
+                    }));
+                }
+            }
+            out.facts.push((tool, station.edge_number, Fact::Made { is_good, vb_mm }));
+        }
+        self.asked_to_gauge.clear();
+    }
+
+    /// The operator's turn, between parts. Returns how long the machine waits for it.
+    fn attend(&mut self, now_s: f64, out: &mut Happenings) -> f64 {
+        let mut to_change: Vec<bool> =
+            self.stations.iter().map(|station| station.edge.vb_mm() > RUINED_MM).collect();
+        for task in self.operator.ready(now_s) {
+            match task {
+                Task::Gauge { feature } => self.asked_to_gauge.push(feature),
+                Task::Offset { feature, change_mm } => self.enter_offset(feature, change_mm, out),
+                Task::ChangeTool { tool } => self
+                    .tools()
+                    .zip(&mut to_change)
+                    .for_each(|(own, change)| *change |= own == tool),
+            }
+        }
+        let changed: Vec<usize> =
+            (0..to_change.len()).filter(|station| to_change[*station]).collect();
+        changed.iter().for_each(|station| self.change_edge(*station, out));
+        40.0 * changed.len() as f64
+    }
+
+    fn enter_offset(&mut self, feature: String, change_mm: f64, out: &mut Happenings) {
+        let makes_it = |station: &&mut Station| {
+            station.pass.size.as_ref().is_some_and(|size| size.id == feature)
+        };
+        let Some(station) = self.stations.iter_mut().find(makes_it) else { return };
+        station.offset_mm += change_mm;
+        if !(self.bad_luck && self.dice.chance(0.05)) {
+            out.events.push(Kind::Offset(Offset { feature, change_mm }));
+        }
+    }
+
+    fn change_edge(&mut self, station: usize, out: &mut Happenings) {
+        let station = &mut self.stations[station];
+        let (tool, feature) = (station.pass.tool, station.pass.size.as_ref().map(|size| size.id));
+        if self.dice.chance(0.3) {
+            let vb_mm = rounded((station.edge.vb_mm() + self.dice.normal(0.01)).max(0.0), 2);
+            out.events.push(Kind::Wear(WearReading { tool: tool.into(), vb_mm }));
+        }
+        out.facts.push((tool, station.edge_number, Fact::Changed { reported: true }));
+        out.events.push(Kind::ToolChange(ToolChange { tool: tool.into() }));
+        station.change_edge(&mut self.dice);
+        self.operator.forget(|task| match task {
+            Task::Offset { feature: own, .. } => Some(own.as_str()) == feature,
+            Task::ChangeTool { tool: own } => own == tool,
+            Task::Gauge { .. } => false,
+        });
+    }
+}
+
+fn rounded(value: f64, decimals: i32) -> f64 {
+    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
+}

@@ -1,0 +1,54 @@
+//! The person at a machine, who does what the alerts say, a little later.
+
+use cutwin_api::{alert, v1::Alert};
+
+use crate::dice::Dice;
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Task {
+    Offset { feature: String, change_mm: f64 },
+    ChangeTool { tool: String },
+    Gauge { feature: String },
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Operator {
+    /// Each with its alert's id, and when the operator will get to it.
+    tasks: Vec<(String, f64, Task)>,
+}
+
+impl Operator {
+    pub(crate) fn hear(&mut self, alert: &Alert, now_s: f64, dice: &mut Dice) {
+        let known = self
+            .tasks
+            .iter()
+            .position(|(id, ..)| *id == alert.alert_id)
+            .map(|index| self.tasks.remove(index));
+        let feature = alert.feature.clone().unwrap_or_default();
+        let (task, wait_s) = match (alert.kind.as_str(), alert.change_mm) {
+            _ if alert.state == alert::CLEARED => return,
+            // An update that was on its way while the operator acted is no new instruction.
+            _ if alert.state == alert::UPDATED && known.is_none() => return,
+            (alert::OFFSET_CORRECTION, Some(change_mm)) => {
+                (Task::Offset { feature, change_mm }, dice.between(10.0, 70.0))
+            }
+            (alert::TOOL_CHANGE, _) => {
+                (Task::ChangeTool { tool: alert.tool.clone() }, 0.7 * alert.due_in_s.unwrap_or(0.0))
+            }
+            (alert::GAUGE_REQUEST, _) => (Task::Gauge { feature }, 0.0),
+            _ => return,
+        };
+        let at_s = known.map_or(now_s + wait_s, |(_, at_s, _)| at_s.min(now_s + wait_s));
+        self.tasks.push((alert.alert_id.clone(), at_s, task));
+    }
+
+    /// Takes the tasks whose time has come.
+    pub(crate) fn ready(&mut self, now_s: f64) -> Vec<Task> {
+        self.tasks.extract_if(.., |(_, at_s, _)| *at_s <= now_s).map(|(.., task)| task).collect()
+    }
+
+    /// What was to be done to the old edge must not be done to the new one.
+    pub(crate) fn forget(&mut self, is_void: impl Fn(&Task) -> bool) {
+        self.tasks.retain(|(.., task)| !is_void(task));
+    }
+}

@@ -1,0 +1,184 @@
+use std::fmt::Write;
+
+use cutwin_api::{
+    time,
+    v1::{Alert, EventBatch, MachineEvent, ToolChange, machine_event::Kind},
+};
+
+use crate::{
+    dice::Dice,
+    jobs::JOBS,
+    machine::{Happenings, Machine, TICK_S},
+};
+
+const MACHINES_IN_A_CELL: usize = 50;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub machines: usize,
+    pub seed: u64,
+    pub start_us: i64,
+    /// Chips under the gauge, stops, dropped links, and things done but not reported.
+    pub bad_luck: bool,
+    pub breakage: bool,
+    /// False for a shop in which neither wear nor heat moves a size.
+    pub size_drifts: bool,
+}
+
+impl Settings {
+    pub fn new(machines: usize, seed: u64, start_us: i64) -> Self {
+        Self { machines, seed, start_us, bad_luck: true, breakage: true, size_drifts: true }
+    }
+}
+
+/// Something that really happened to an edge, whatever was reported.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Truth {
+    pub machine: String,
+    pub tool: &'static str,
+    pub edge: u32,
+    pub time_us: i64,
+    pub fact: Fact,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fact {
+    Made { is_good: bool, vb_mm: f64 },
+    Broke,
+    Changed { reported: bool },
+}
+
+#[derive(Debug)]
+pub struct Shop {
+    machines: Vec<Machine>,
+    start_us: i64,
+    ticks: u64,
+}
+
+impl Shop {
+    pub const SITE: &str = "demo";
+
+    pub fn new(settings: &Settings) -> Self {
+        let mut counts = [0, 0];
+        let machine = |index: usize| {
+            let job = &JOBS[index % JOBS.len()];
+            let count = &mut counts[usize::from(job.is_milled())];
+            *count += 1;
+            let id = format!("{}-{count}", if job.is_milled() { "mill" } else { "lathe" });
+            Machine::new(id, job, settings, Dice::new(settings.seed, index as u64))
+        };
+        Self {
+            machines: (0..settings.machines).map(machine).collect(),
+            start_us: settings.start_us,
+            ticks: 0,
+        }
+    }
+
+    /// What the shop's engineer would write. It has no `[broker]` table.
+    pub fn plant_file(&self) -> String {
+        let mut text = format!("# A simulated shop.\nsite = {:?}\n\n[defaults]\n", Self::SITE);
+        text += "clock_ahead_max_s = 1e9 # its clock may run faster than the real one\n";
+        for (index, machine) in self.machines.iter().enumerate() {
+            let area = if machine.job.is_milled() { "milling" } else { "turning" };
+            let cell = match index / MACHINES_IN_A_CELL {
+                0 => area.to_owned(),
+                nth => format!("{area}-{}", nth + 1),
+            };
+            let operations: Vec<String> =
+                machine.job.passes.iter().map(|pass| machine.job.operation_id(pass)).collect();
+            let _ = writeln!(
+                text,
+                "\n[[machine]]\nid = {:?}\ncell = {cell:?}\noperations = {operations:?}",
+                machine.id
+            );
+        }
+        JOBS.iter().take(self.machines.len()).fold(text, |text, job| text + &job.to_string())
+    }
+
+    pub fn elapsed_s(&self) -> f64 {
+        self.ticks as f64 * TICK_S
+    }
+
+    /// Gives an alert to the operator of its machine.
+    pub fn hear(&mut self, alert: &Alert) {
+        let now_s = self.elapsed_s();
+        self.machines
+            .iter_mut()
+            .filter(|machine| machine.id == alert.machine)
+            .for_each(|machine| machine.hear(alert, now_s));
+    }
+
+    /// Runs on until `elapsed_s`. Returns what each machine reported, and what really happened.
+    pub fn run_until(&mut self, elapsed_s: f64) -> (Vec<EventBatch>, Vec<Truth>) {
+        let ticks = self.ticks..self.ticks.max((elapsed_s / TICK_S) as u64);
+        let (mut batches, mut truths) = (Vec::new(), Vec::new());
+        for machine in &mut self.machines {
+            let mut events = Vec::new();
+            for tick in ticks.clone() {
+                let mut happenings = Happenings::default();
+                if tick == 0 {
+                    happenings.events.extend(
+                        machine
+                            .tools()
+                            .map(|tool| Kind::ToolChange(ToolChange { tool: tool.into() })),
+                    );
+                }
+                machine.tick(tick as f64 * TICK_S, &mut happenings);
+                let time_us = self.start_us + time::micros(tick as f64 * TICK_S);
+                let stamped = |(nth, kind): (i64, Kind)| MachineEvent {
+                    time_us: time_us + nth * 10_000,
+                    kind: Some(kind),
+                };
+                events.extend((0..).zip(happenings.events).map(stamped));
+                let truth = |(tool, edge, fact)| Truth {
+                    machine: machine.id.clone(),
+                    tool,
+                    edge,
+                    time_us,
+                    fact,
+                };
+                truths.extend(happenings.facts.into_iter().map(truth));
+            }
+            batches.extend(
+                (!events.is_empty()).then(|| EventBatch { machine: machine.id.clone(), events }),
+            );
+        }
+        self.ticks = ticks.end;
+        (batches, truths)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn run(seed: u64, steps: u32) -> (Vec<MachineEvent>, Vec<Truth>) {
+        let mut shop = Shop::new(&Settings::new(1, seed, 0));
+        let (mut events, mut truths) = (Vec::new(), Vec::new());
+        for step in 1..=steps {
+            let (batches, happened) = shop.run_until(3600.0 * f64::from(step) / f64::from(steps));
+            events.extend(batches.into_iter().flat_map(|batch| batch.events));
+            truths.extend(happened);
+        }
+        (events, truths)
+    }
+
+    #[test]
+    fn a_seed_gives_one_history_however_it_is_stepped() {
+        assert_eq!(run(1, 1), run(1, 100));
+        assert_ne!(run(1, 1), run(2, 1));
+    }
+
+    #[test]
+    fn with_no_advice_the_shop_makes_scrap_and_ruins_tools() {
+        let (_, truths) = run(1, 1);
+        assert!(
+            truths
+                .iter()
+                .filter(|truth| matches!(truth.fact, Fact::Made { is_good: false, .. }))
+                .count()
+                > 20
+        );
+        assert!(truths.iter().any(|truth| matches!(truth.fact, Fact::Changed { .. })));
+    }
+}
