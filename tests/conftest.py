@@ -1,0 +1,59 @@
+import contextlib
+import os
+from pathlib import Path
+
+import pytest
+
+from harness.clients import Outsider
+from harness.processes import EXAMPLE_PLANT, Mosquitto, Twin
+
+SERVICES = ("gateway", "wear", "evaluator", "dispersion", "advisor")
+
+
+class Site(contextlib.ExitStack):
+    """The example plant on a Mosquitto of its own. Whatever it starts ends with the test."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.plant = folder, folder / "plant.toml"
+        self.broker = self.own(Mosquitto(folder))
+        self.write_plant()
+
+    def own(self, process):
+        self.callback(process.kill)
+        return process
+
+    def write_plant(self, more=""):
+        broker = f'\n[broker]\nurl = "{self.broker.url}"\n'
+        self.plant.write_text(EXAMPLE_PLANT.read_text() + broker + more)
+
+    def twin(self, *flags, env=None):
+        return self.own(Twin(self.folder, self.plant, *flags, env=env))
+
+    def services(self):
+        return {name: self.twin("--only", name).start() for name in SERVICES}
+
+    def outsider(self, port=None, **options):
+        outsider = Outsider(port or self.broker.port, **options)
+        self.callback(outsider.close)
+        return outsider
+
+
+@pytest.fixture
+def cold_site(tmp_path):
+    """Its broker is not started."""
+    with Site(tmp_path) as site:
+        yield site
+
+
+@pytest.fixture
+def site(cold_site):
+    cold_site.broker.start()
+    return cold_site
+
+
+@pytest.fixture
+def data():
+    if "CUTWIN_DATA" not in os.environ:
+        pytest.skip("needs measured data: set CUTWIN_DATA")
+    return Path(os.environ["CUTWIN_DATA"])
