@@ -1,0 +1,339 @@
+use std::{
+    fmt,
+    fs::File,
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use encoding_rs::Encoding;
+
+use crate::{
+    delimited::{self, DELIMITERS},
+    grid::{Fault, Grid},
+    header::{Header, SEARCHED_ROWS, fold, same_name},
+    number::{self, Evidence, Mark, Reading},
+    text,
+    xlsx::Workbook,
+};
+
+const FILE_BYTES_MAX: u64 = 1 << 30;
+const SUMMARY_WORDS: [&str; 9] =
+    ["total", "totals", "grandtotal", "sum", "summe", "mean", "average", "итого", "всего"];
+
+/// What the user says of a file that cannot say it itself.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Pairs of a wanted name and the heading that it has in the file.
+    pub columns: Vec<(String, String)>,
+    pub encoding: Option<String>,
+    pub decimal: Option<Mark>,
+    pub sheet: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub struct TableError {
+    path: PathBuf,
+    line: Option<u64>,
+    cause: String,
+}
+
+impl fmt::Display for TableError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
+        write!(formatter, "{}{line}: {}", self.path.display(), self.cause)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Column(usize);
+
+#[derive(Debug)]
+pub struct Table {
+    path: PathBuf,
+    grid: Grid,
+    header_row: usize,
+    names: Vec<String>,
+    /// The rows of the grid that hold data.
+    rows: Vec<usize>,
+    /// `None` for a workbook.
+    delimiter: Option<u8>,
+    guessed_encoding: Option<&'static Encoding>,
+    decimal: Option<Mark>,
+}
+
+impl Table {
+    /// The code page that the text was read in, if that was a guess.
+    pub fn guessed_encoding(&self) -> Option<&'static str> {
+        self.guessed_encoding.map(Encoding::name)
+    }
+
+    /// Reads a file, or standard input for `-`, whose header has every column in `wanted`.
+    pub fn read(path: &Path, options: &Options, wanted: &[&str]) -> Result<Self, TableError> {
+        let bytes = read_bytes(path).map_err(|why| TableError {
+            path: path.into(),
+            line: None,
+            cause: why.to_string(),
+        })?;
+        Self::from_bytes(path, &bytes, options, wanted)
+    }
+
+    pub(crate) fn from_bytes(
+        path: &Path,
+        bytes: &[u8],
+        options: &Options,
+        wanted: &[&str],
+    ) -> Result<Self, TableError> {
+        let error = |(line, cause): Fault| TableError { path: path.into(), line, cause };
+        let is_mapped =
+            |name: &&str| options.columns.iter().any(|(mapped, _)| same_name(mapped, name));
+        let mapped = options.columns.iter().map(|(_, heading)| heading.as_str());
+        let headings: Vec<&str> =
+            wanted.iter().copied().filter(|name| !is_mapped(name)).chain(mapped).collect();
+        let (grid, delimiter, guessed_encoding) = match bytes {
+            [b'P', b'K', 3, 4, ..] => {
+                (read_workbook(bytes, options, &headings).map_err(error)?, None, None)
+            }
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+                return Err(error((
+                    None,
+                    "this is an old or locked workbook; save it as xlsx or CSV".into(),
+                )));
+            }
+            _ => read_text(bytes, options, &headings)
+                .map(|(grid, delimiter, guessed)| (grid, Some(delimiter), guessed))
+                .map_err(error)?,
+        };
+        let header = Header::find(&grid, &headings);
+        if !header.missing.is_empty() || header.names.is_empty() {
+            return Err(error((
+                (grid.len() > 0).then(|| grid.line(header.row)),
+                header.complaint(),
+            )));
+        }
+        let rows = data_rows(&grid, &header, delimiter).map_err(error)?;
+        let rename = |heading: String| match options
+            .columns
+            .iter()
+            .find(|(_, mapped)| same_name(mapped, &heading))
+        {
+            Some((name, _)) => name.clone(),
+            None if is_mapped(&heading.as_str()) => String::new(),
+            None => heading,
+        };
+        let names = header.names.into_iter().map(rename).collect();
+        Ok(Self {
+            path: path.into(),
+            grid,
+            header_row: header.row,
+            names,
+            rows,
+            delimiter,
+            guessed_encoding,
+            decimal: options.decimal,
+        })
+    }
+
+    /// There is always at least one.
+    pub fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = (Column, &str)> {
+        self.names.iter().enumerate().map(|(index, name)| (Column(index), name.as_str()))
+    }
+
+    pub fn optional(&self, name: &str) -> Result<Option<Column>, TableError> {
+        let mut found = self.columns().filter(|(_, heading)| same_name(heading, name));
+        match (found.next(), found.next()) {
+            (_, Some(_)) => {
+                Err(self.fault(self.header_row, format!("two columns are named {name}")))
+            }
+            (first, None) => Ok(first.map(|(column, _)| column)),
+        }
+    }
+
+    pub fn column(&self, name: &str) -> Result<Column, TableError> {
+        self.optional(name)?
+            .ok_or_else(|| self.fault(self.header_row, format!("there is no column {name}")))
+    }
+
+    pub fn text(&self, row: usize, column: Column) -> &str {
+        self.grid.cell(self.rows[row], column.0)
+    }
+
+    /// A whole column, with `None` for a blank or a word such as `n/a`.
+    pub fn numbers(&self, column: Column) -> Result<Vec<Option<f64>>, TableError> {
+        let readings = |column: usize| {
+            self.rows.iter().map(move |row| number::read(self.grid.cell(*row, column)))
+        };
+        let evidence = std::cell::LazyCell::new(|| {
+            let usual = Evidence { point: true, comma: false };
+            Evidence::of(readings(column.0))
+                .or_else(|| Evidence::of((0..self.names.len()).flat_map(readings)))
+                .ok_or(usual)
+        });
+        let is_decimal = |mark: Mark| match (self.delimiter, mark, &*evidence) {
+            // A workbook's own numbers, and a file that semicolons mark as continental.
+            (None, Mark::Point, _) | (Some(b';'), Mark::Comma, Err(_)) => true,
+            (_, _, Ok(evidence) | Err(evidence)) => evidence.is_only(mark),
+        };
+        let value = |(row, reading): (usize, Reading)| {
+            let refuse = |why: &str| {
+                let (name, text) = (&self.names[column.0], self.text(row, column));
+                Err(self.error(
+                    row,
+                    format!("{name} is {:?}, which {why}", &text[..text.floor_char_boundary(60)]),
+                ))
+            };
+            match (reading, self.decimal) {
+                (Reading::Blank, _) => Ok(None),
+                (Reading::Text, _) => refuse("is not a number"),
+                (Reading::Sure(value, _), _) => Ok(Some(value)),
+                (Reading::Either { if_decimal, mark }, Some(told))
+                    if mark != told && (self.delimiter.is_some() || mark == Mark::Comma) =>
+                {
+                    Ok(Some((if_decimal * 1000.0).round()))
+                }
+                (Reading::Either { if_decimal, mark }, told)
+                    if told.is_some() || is_decimal(mark) =>
+                {
+                    Ok(Some(if_decimal))
+                }
+                (Reading::Either { .. }, _) => refuse(
+                    "could have a decimal mark or a thousands mark; give --decimal comma or --decimal point",
+                ),
+            }
+        };
+        readings(column.0).enumerate().map(value).collect()
+    }
+
+    /// A whole column that may have no blank.
+    pub fn filled_numbers(&self, column: Column) -> Result<Vec<f64>, TableError> {
+        let filled = |(row, value): (usize, Option<f64>)| {
+            value.ok_or_else(|| self.error(row, format!("{} is blank", self.names[column.0])))
+        };
+        self.numbers(column)?.into_iter().enumerate().map(filled).collect()
+    }
+
+    /// An error about a row of data, which names its line.
+    pub fn error(&self, row: usize, cause: String) -> TableError {
+        self.fault(self.rows[row], cause)
+    }
+
+    fn fault(&self, grid_row: usize, cause: String) -> TableError {
+        TableError { path: self.path.clone(), line: Some(self.grid.line(grid_row)), cause }
+    }
+}
+
+fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let too_large =
+        || io::Error::other(format!("it is over the limit of {} GiB", FILE_BYTES_MAX >> 30));
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else if path.metadata()?.len() > FILE_BYTES_MAX {
+        return Err(too_large());
+    } else {
+        Box::new(File::open(path)?)
+    };
+    let mut bytes = Vec::new();
+    if source.take(FILE_BYTES_MAX + 1).read_to_end(&mut bytes)? as u64 > FILE_BYTES_MAX {
+        Err(too_large())
+    } else {
+        Ok(bytes)
+    }
+}
+
+/// Takes the encoding and the delimiter under which the header is best found. Returns the encoding
+/// too if it was a guess.
+fn read_text(
+    bytes: &[u8],
+    options: &Options,
+    headings: &[&str],
+) -> Result<(Grid, u8, Option<&'static Encoding>), Fault> {
+    let encodings = match &options.encoding {
+        Some(label) => vec![
+            Encoding::for_label(label.as_bytes())
+                .ok_or((None, format!("the encoding {label:?} is not known")))?,
+        ],
+        None => text::encodings(bytes),
+    };
+    let texts = encodings
+        .iter()
+        .map(|encoding| text::decode(bytes, encoding))
+        .collect::<Result<Vec<_>, _>>()?;
+    let demerit = |(text, delimiter): &(usize, u8)| {
+        delimited::split(&texts[*text], *delimiter, SEARCHED_ROWS)
+            .map_or((usize::MAX, 0), |start| Header::find(&start, headings).demerit())
+    };
+    let ways = (0..texts.len()).flat_map(|text| DELIMITERS.map(|delimiter| (text, delimiter)));
+    let (text, delimiter) = ways.min_by_key(demerit).unwrap_or((0, b','));
+    // A fault that only the right delimiter meets must not be hidden by choosing a wrong one.
+    if demerit(&(text, delimiter)).0 > 0 {
+        DELIMITERS.iter().try_for_each(|other| {
+            delimited::split(&texts[text], *other, SEARCHED_ROWS).map(drop)
+        })?;
+    }
+    Ok((
+        delimited::split(&texts[text], delimiter, usize::MAX)?,
+        delimiter,
+        (texts.len() > 1).then(|| encodings[text]),
+    ))
+}
+
+fn read_workbook(bytes: &[u8], options: &Options, headings: &[&str]) -> Result<Grid, Fault> {
+    let mut workbook = Workbook::open(bytes)?;
+    let sheets = workbook.sheets();
+    let mut ranked = Vec::new();
+    for sheet in
+        sheets.iter().filter(|sheet| options.sheet.as_ref().is_none_or(|chosen| chosen == *sheet))
+    {
+        ranked
+            .push((Header::find(&workbook.read(sheet, SEARCHED_ROWS)?, headings).demerit(), sheet));
+    }
+    ranked.sort_by_key(|(demerit, _)| *demerit);
+    match ranked[..] {
+        [] => {
+            Err((None, format!("there is no such sheet; the workbook has {}", sheets.join(", "))))
+        }
+        [((0, _), first), ((0, _), second), ..] => Err((
+            None,
+            format!(
+                "sheets {first:?} and {second:?} both have these columns; choose one with --sheet"
+            ),
+        )),
+        [(_, sheet), ..] => workbook.read(sheet, usize::MAX),
+    }
+}
+
+fn data_rows(grid: &Grid, header: &Header, delimiter: Option<u8>) -> Result<Vec<usize>, Fault> {
+    let is_header_again = |row: &usize| grid.cells(*row).eq(grid.cells(header.row));
+    let rows: Vec<usize> =
+        (header.row + 1..grid.len()).filter(|row| !is_header_again(row)).collect();
+    let width = header.names.len();
+    if let Some(row) = rows.iter().find(|row| delimiter.is_some() && grid.width(**row) > width) {
+        let hint = if delimiter == Some(b',') {
+            "; a decimal comma needs quotes, or semicolons between the cells"
+        } else {
+            ""
+        };
+        return Err((
+            Some(grid.line(*row)),
+            format!("the row has {} cells and the header {width}{hint}", grid.width(*row)),
+        ));
+    }
+    let is_summary = |row: &&usize| {
+        grid.cells(**row)
+            .find(|cell| !cell.is_empty())
+            .is_some_and(|cell| SUMMARY_WORDS.contains(&fold(cell).as_str()))
+    };
+    match rows.iter().rev().take(5).find(is_summary) {
+        Some(row) => Err((
+            Some(grid.line(*row)),
+            "this looks like a row of totals, not of data; remove it".into(),
+        )),
+        None if rows.is_empty() => {
+            Err((Some(grid.line(header.row)), "there are no rows under the header".into()))
+        }
+        None => Ok(rows),
+    }
+}
