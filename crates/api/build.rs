@@ -20,6 +20,11 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     files.push("cutwin/internal/v1/stream.proto".into());
     let mut builder = tonic_prost_build::configure()
+        .btree_map(".")
+        .field_attribute(
+            ".cutwin.v1.ToolWear.edge_started_us",
+            r#"#[serde(rename = "edge_started", with = "crate::time")]"#,
+        )
         .type_attribute(".cutwin.v1", "#[derive(serde::Serialize, serde::Deserialize)]")
         .message_attribute(".cutwin.v1", "#[serde(default)]");
     for message in TIMED {

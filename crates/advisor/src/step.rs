@@ -1,8 +1,12 @@
 use std::collections::BTreeMap;
 
-use cutwin_api::{Publication, Stage, Topics, stream::Event, v1::FeedAdvice};
+use cutwin_api::{
+    Publication, Stage, Topics,
+    stream::Event,
+    v1::{FeedAdvice, Finish, ToolWear},
+};
 use cutwin_bus::{Outputs, Service};
-use cutwin_plant::{Machine, Plant};
+use cutwin_plant::{Machine, Operation, Plant};
 use serde::{Deserialize, Serialize};
 
 /// Advice is given again only when the feed has moved by more than this share.
@@ -40,37 +44,20 @@ impl Service for Advisor {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
-        let (Some(wear), Some(finish)) = (&event.wear, &event.finish) else { return };
-        let operation = machine.operation(&wear.tool);
-        let Some(ra_max_um) = operation.ra_max_um else { return };
-
-        // The evaluator's Ra is the one to hold; the law only says how Ra moves with the feed.
-        let (law, factors) =
-            (&operation.laws.ra_um, operation.factors(wear.speed_m_min, wear.feed_mm_rev));
-        let scale = finish.ra_um / law.at(factors);
-        let teeth = operation.setup.process.teeth();
-        let at_limit = teeth * law.feed_for(ra_max_um / scale, factors);
-        let highest_known =
-            (teeth * operation.laws.feed_range_mm().end()).max(operation.programmed.feed_mm_rev);
-        let feed_mm_rev = (at_limit.min(highest_known) * 1e4).floor() / 1e4;
-        let advice = FeedAdvice {
-            machine: machine.id.clone(),
-            tool: wear.tool.clone(),
-            time_us: event.time_us,
-            feed_mm_rev,
-            programmed_feed_mm_rev: operation.programmed.feed_mm_rev,
-            limit: if at_limit <= highest_known { "roughness" } else { "model_range" }.into(),
-            ra_max_um,
-            ra_um: scale * law.at(operation.factors(wear.speed_m_min, feed_mm_rev)),
-        };
-        let stands = |old: &FeedAdvice| {
-            old.ra_max_um == ra_max_um
-                && (feed_mm_rev - old.feed_mm_rev).abs() <= WORTH_SAYING * old.feed_mm_rev
-        };
-        if !state.advice.get(&wear.tool).is_some_and(stands) {
-            out.publications.push(self.publication(machine, &advice));
-            state.advice.insert(advice.tool.clone(), advice.clone());
-            event.advice = Some(advice);
+        for (wear, finish) in event.tools.iter().zip(&event.finishes) {
+            let Some(advice) = advise(machine.operation(&wear.tool), wear, finish) else {
+                continue;
+            };
+            let stands = |old: &FeedAdvice| {
+                old.ra_max_um == advice.ra_max_um
+                    && (advice.feed_mm_rev - old.feed_mm_rev).abs()
+                        <= WORTH_SAYING * old.feed_mm_rev
+            };
+            if !state.advice.get(&wear.tool).is_some_and(stands) {
+                out.publications.push(self.publication(machine, &advice));
+                state.advice.insert(advice.tool.clone(), advice.clone());
+                event.advice.push(advice);
+            }
         }
     }
 
@@ -79,13 +66,29 @@ impl Service for Advisor {
     }
 }
 
+fn advise(operation: &Operation, wear: &ToolWear, finish: &Finish) -> Option<FeedAdvice> {
+    let at_limit = finish.feed_at_limit_mm_rev?;
+    let highest_known = (operation.setup.process.teeth() * operation.laws.feed_range_mm().end())
+        .max(operation.programmed.feed_mm_rev);
+    let feed_mm_rev = (at_limit.min(highest_known) * 1e4).floor() / 1e4;
+    Some(FeedAdvice {
+        machine: wear.machine.clone(),
+        tool: wear.tool.clone(),
+        time_us: wear.time_us,
+        feed_mm_rev,
+        programmed_feed_mm_rev: operation.programmed.feed_mm_rev,
+        limit: if at_limit <= highest_known { "roughness" } else { "model_range" }.into(),
+        ra_max_um: operation.ra_max_um?,
+        ra_um: finish.ra_um * (feed_mm_rev / wear.feed_mm_rev).powf(finish.feed_exponent),
+    })
+}
+
 #[cfg(test)]
 mod tests {
-    use cutwin_api::v1::{Finish, ToolWear};
-
     use super::*;
 
-    fn advise(state: &mut State, ra_um: f64) -> Option<FeedAdvice> {
+    /// The evaluator finds `ra_um` at the programmed feed, in proportion to the feed.
+    fn step(state: &mut State, ra_um: f64) -> Option<FeedAdvice> {
         let plant = Plant::parse(include_str!("../../../deploy/plant.toml")).unwrap();
         let wear = ToolWear {
             tool: "T3".into(),
@@ -93,31 +96,32 @@ mod tests {
             feed_mm_rev: 0.12,
             ..ToolWear::default()
         };
-        let mut event = Event {
-            wear: Some(wear),
-            finish: Some(Finish { ra_um, ..Finish::default() }),
-            ..Event::default()
+        let finish = Finish {
+            ra_um,
+            feed_exponent: 1.0,
+            feed_at_limit_mm_rev: Some(0.12 * 1.6 / ra_um),
+            ..Finish::default()
         };
+        let mut event = Event { tools: vec![wear], finishes: vec![finish], ..Event::default() };
         Advisor::new(&plant).step(
             &plant.machines["lathe-1"],
             state,
             &mut event,
             &mut Outputs::default(),
         );
-        event.advice
+        event.advice.pop()
     }
 
     #[test]
     fn the_advised_feed_just_holds_the_limit() {
-        let advice = advise(&mut State::default(), 0.8).unwrap();
-        assert!((advice.feed_mm_rev - 0.12 * 2f64.powf(1.0 / 1.08)).abs() < 1e-4);
-        assert!(advice.limit == "roughness" && (1.599..=1.6).contains(&advice.ra_um));
-        assert!(advise(&mut State::default(), 2.0).unwrap().feed_mm_rev < 0.1);
+        let advice = step(&mut State::default(), 0.9).unwrap();
+        assert_eq!((advice.feed_mm_rev, advice.limit.as_str()), (0.2133, "roughness"));
+        assert!((1.599..=1.6).contains(&advice.ra_um));
     }
 
     #[test]
     fn no_feed_is_advised_beyond_what_the_law_was_fitted_on() {
-        let advice = advise(&mut State::default(), 0.3).unwrap();
+        let advice = step(&mut State::default(), 0.3).unwrap();
         assert_eq!((advice.feed_mm_rev, advice.limit.as_str()), (0.25, "model_range"));
     }
 
@@ -125,7 +129,7 @@ mod tests {
     fn advice_is_repeated_only_when_it_changes() {
         let mut state = State::default();
         assert_eq!(
-            [0.8, 0.805, 0.9].map(|ra_um| advise(&mut state, ra_um).is_some()),
+            [0.8, 0.805, 0.9].map(|ra_um| step(&mut state, ra_um).is_some()),
             [true, false, true]
         );
     }

@@ -7,6 +7,8 @@ use crate::{time, topics::level, v1::Alert};
 pub const OFFSET_CORRECTION: &str = "offset_correction";
 pub const GAUGE_REQUEST: &str = "gauge_request";
 pub const TOOL_CHANGE: &str = "tool_change";
+pub const TOOL_BROKEN: &str = "tool_broken";
+pub const TOOL_MISSING: &str = "tool_missing";
 pub const ROUGHNESS: &str = "roughness";
 pub const DATA_GAP: &str = "data_gap";
 

@@ -7,7 +7,7 @@ pub mod time;
 mod topics;
 
 pub use generated::{internal::v1 as stream, v1};
-pub use publication::{Publication, ToolReport};
+pub use publication::{OpenAlerts, Publication, RefusalNotice, ToolReport};
 pub use stage::Stage;
 pub use topics::{Encoding, Topics};
 
@@ -16,6 +16,13 @@ pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "
 
 /// The largest message that a machine may send.
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
+
+/// The values of `ToolWear.condition`.
+pub mod condition {
+    pub const SOUND: &str = "sound";
+    pub const BROKEN: &str = "broken";
+    pub const MISSING: &str = "missing";
+}
 
 mod generated {
     pub mod v1 {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::v1::{Finish, Load, ToolWear};
+use crate::v1::{Alert, Finish, Load, ToolWear};
 
 /// A JSON message for other programs. It is sent at least once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -35,14 +35,43 @@ pub struct ToolReport {
     pub sm_mm: f64,
     pub pz_n: f64,
     pub ra_model: String,
+    pub ra_due_in_s: Option<f64>,
     pub warnings: Vec<String>,
 }
 
 impl ToolReport {
     pub fn new(wear: ToolWear, finish: Finish) -> Self {
-        let Finish { ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, model, warnings, .. } = finish;
-        Self { wear, ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, ra_model: model, warnings }
+        let Finish { ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, model, due_in_s, warnings, .. } =
+            finish;
+        Self {
+            wear,
+            ra_um,
+            ra_low_um,
+            ra_high_um,
+            sm_mm,
+            pz_n,
+            ra_model: model,
+            ra_due_in_s: due_in_s,
+            warnings,
+        }
     }
+}
+
+/// The payload of `open-alerts/<cell>/<machine>`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct OpenAlerts {
+    pub alerts: Vec<Alert>,
+}
+
+/// The payload of `refused/<machine>`.
+#[derive(Clone, Debug, Serialize)]
+pub struct RefusalNotice<'a> {
+    #[serde(rename = "time", with = "crate::time")]
+    pub time_us: i64,
+    pub machine: &'a str,
+    /// The event's place in its message, if only that event was refused.
+    pub index: Option<u32>,
+    pub reason: &'a str,
 }
 
 impl Load {

@@ -58,6 +58,10 @@ impl Topics {
         self.under(&["alerts", cell, machine, kind])
     }
 
+    pub fn open_alerts(&self, cell: &str, machine: &str) -> String {
+        self.under(&["open-alerts", cell, machine])
+    }
+
     pub fn advice(&self, cell: &str, machine: &str, tool: &str) -> String {
         self.under(&["advice", cell, machine, tool])
     }

@@ -48,6 +48,10 @@ impl Law {
             * factors.hardness_hv.powf(d)
     }
 
+    pub fn feed_exponent(&self) -> f64 {
+        self.exponents[0]
+    }
+
     /// The feed that gives `value`, with the other factors as they are.
     pub fn feed_for(&self, value: f64, factors: Factors) -> f64 {
         (value / self.at(Factors { feed_mm: 1.0, ..factors })).powf(1.0 / self.exponents[0])

@@ -1,10 +1,12 @@
 //! The `cutwin` command.
 
 mod args;
+mod backtest;
 mod check;
 mod failure;
 mod output;
 mod pipeline;
+mod plot;
 mod replay;
 mod run;
 mod shop;
@@ -45,6 +47,7 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
     let result = match args.command {
         Command::Demo(args) => runtime()?.block_on(shop::demo(args, &mut output)),
         Command::Run(args) => runtime()?.block_on(run::run(args, &mut output)),
+        Command::Backtest(args) => backtest::backtest(&args, &mut output),
         Command::Check(args) => check::check(&args, &mut output),
         Command::Replay(args) => replay::replay(&args, &mut output),
         Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),

@@ -22,6 +22,11 @@ impl Output {
         Ok(writeln!(self.writer, "{text}")?)
     }
 
+    /// A line for people, which goes to standard error when the output is JSON.
+    pub(crate) fn summary(&mut self, text: impl Display) -> anyhow::Result<()> {
+        if self.is_json { Ok(writeln!(io::stderr(), "{text}")?) } else { self.line(text) }
+    }
+
     pub(crate) fn json(&mut self, value: &impl Serialize) -> anyhow::Result<()> {
         self.line(serde_json::to_string(value)?)
     }

@@ -70,6 +70,21 @@ impl Board {
         self.open.iter().position(|open| is_it(&open.alert))
     }
 
+    /// False if no such alert is open.
+    pub(crate) fn acknowledge(&mut self, alert_id: &str, by: &str) -> bool {
+        let found = self
+            .open
+            .iter_mut()
+            .map(|open| &mut open.alert)
+            .find(|alert| alert.alert_id == alert_id || alert.id == alert_id);
+        found
+            .map(|alert| {
+                (alert.acknowledged, alert.acknowledged_by) =
+                    (true, Some(by.to_owned()).filter(|by| !by.is_empty()))
+            })
+            .is_some()
+    }
+
     pub(crate) fn find(&self, cause: Cause<'_>) -> Option<&Open> {
         self.open.get(self.position(cause)?)
     }
@@ -159,6 +174,7 @@ impl Open {
         let alert = &mut self.alert;
         alert.id = format!("{}:{}", alert.alert_id, self.revision);
         alert.state = state.into();
+        (alert.acknowledged, alert.acknowledged_by) = (false, None);
         alert.time_us = alert.time_us.max(time_us);
         alert.message = match alert.tool.as_str() {
             "" => format!("{}: {text}", alert.machine),

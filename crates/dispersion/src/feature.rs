@@ -3,14 +3,21 @@
 use std::collections::VecDeque;
 
 use cutwin_api::v1::{Gauge, SizeForecast};
-use cutwin_cutting::size::{Conditions, Mark, Outlook, Tracker, Verdict};
+use cutwin_cutting::{
+    Usual,
+    size::{Capability, Conditions, Mark, Outlook, Tracker, Verdict},
+};
 use cutwin_plant::Feature;
 use serde::{Deserialize, Serialize};
 
-use crate::rhythm::{Rhythm, Usual};
+use crate::rhythm::Rhythm;
 
 /// A reading of a part older than this many is passed over.
 const PARTS_KEPT: usize = 128;
+/// The usual size of a capability study.
+const CAPABILITY_READINGS: f64 = 125.0;
+/// No routine may leave a fresh edge's size unread for more parts than this.
+const FIRST_READING_WITHIN: i64 = 3;
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Made {
@@ -28,6 +35,7 @@ pub(crate) struct FeatureState {
     /// Parts finished since a reading last came, and how many usually are.
     unread_parts: u32,
     parts_between_readings: Usual,
+    capability: Capability,
     /// The tolerance that the tracker was started for.
     aim_mm: f64,
     pub(crate) forecast: SizeForecast,
@@ -45,10 +53,11 @@ impl FeatureState {
             ..SizeForecast::default()
         };
         Self {
-            tracker: Tracker::new(tolerance),
+            tracker: Tracker::new(tolerance, 0.0),
             made: VecDeque::new(),
             unread_parts: 0,
             parts_between_readings: Usual::default(),
+            capability: Capability::default(),
             aim_mm: tolerance.aim_mm(),
             forecast,
             offsets_spent: false,
@@ -87,13 +96,17 @@ impl FeatureState {
         }
     }
 
-    /// How many parts past the shop's routine the next reading is: 0 when it is on its way now.
-    pub(crate) fn reading_overdue_by(&self, feature: &Feature) -> i64 {
-        let routine = match self.tracker.readings() {
-            0 => i64::from(feature.gauge_delay_parts) + 1,
-            _ => self.parts_between_readings.value().map_or(1, |parts| parts as i64),
-        };
-        i64::from(self.unread_parts) - routine
+    /// Whether, by the shop's routine, the part just finished brings a reading with it.
+    pub(crate) fn is_reading_on_its_way(&self, feature: &Feature) -> bool {
+        let routine = self.parts_between_readings.value().filter(|_| self.tracker.readings() > 0);
+        self.unread_parts == routine.map_or(feature.gauge_delay_parts + 1, |parts| parts as u32)
+    }
+
+    pub(crate) fn is_reading_overdue(&self, feature: &Feature) -> bool {
+        let routine =
+            self.parts_between_readings.value().map_or(FIRST_READING_WITHIN, |parts| parts as i64);
+        let first = routine.min(FIRST_READING_WITHIN) + i64::from(feature.gauge_delay_parts);
+        i64::from(self.unread_parts) > if self.tracker.readings() == 0 { first } else { routine }
     }
 
     /// `advised` is an open request for an offset, with the time at which it was first made.
@@ -126,7 +139,12 @@ impl FeatureState {
         };
         let advised_mm =
             advised.filter(|(_, since_us)| *since_us < made.cut_us).map(|(change_mm, _)| change_mm);
-        Some(self.tracker.read(&made.mark, gauge.value_mm, advised_mm, &feature.control.tolerance))
+        let verdict =
+            self.tracker.read(&made.mark, gauge.value_mm, advised_mm, &feature.control.tolerance);
+        if verdict != Verdict::Held {
+            self.capability.add(gauge.value_mm, CAPABILITY_READINGS);
+        }
+        Some(verdict)
     }
 
     /// `next_is_cut` says that the part in the machine was cut before the offset went in.
@@ -163,6 +181,8 @@ impl FeatureState {
             offset_mm: self.tracker.offset_mm(),
             readings: self.tracker.readings(),
             life_left_parts: outlook.life_left_parts,
+            cp: self.capability.cp(tolerance),
+            cpk: self.capability.cpk(tolerance),
             ..std::mem::take(&mut self.forecast)
         };
     }

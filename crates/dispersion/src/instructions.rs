@@ -74,6 +74,38 @@ pub(crate) fn offsets_spent(feature: &str, offset_mm: f64, due: Due) -> Instruct
     )
 }
 
+pub(crate) fn broken() -> Instruction {
+    plain(
+        "broken",
+        "stop and look at the tool: its load has jumped as a broken edge's does".into(),
+        Due::NOW,
+    )
+}
+
+pub(crate) fn missing() -> Instruction {
+    plain(
+        "missing",
+        "stop and look at the tool and the part: it went through the cut with no load".into(),
+        Due::NOW,
+    )
+}
+
+pub(crate) fn rough_from_wear(ra_max_um: f64, due: Due) -> Instruction {
+    change_tool("wear", due, &format!("wear takes Ra to its limit of {ra_max_um} µm"))
+}
+
+pub(crate) fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due) -> Instruction {
+    let feed_mm_rev = (feed_mm_rev * 1000.0).floor() / 1000.0;
+    plain(
+        "feed",
+        format!(
+            "lower the feed to {feed_mm_rev} mm/rev {}: even a new edge would not hold Ra {ra_max_um} µm",
+            due.spoken()
+        ),
+        due,
+    )
+}
+
 pub(crate) fn silence(duration_s: Option<f64>) -> Instruction {
     let what = duration_s.map_or("the signals have stopped".into(), |seconds| {
         format!("no signals came for {}", time::spoken(seconds))

@@ -1,32 +1,9 @@
 //! How fast a machine makes parts, and how warm that keeps it.
 
-use std::collections::VecDeque;
-
 use cutwin_api::time;
-use cutwin_cutting::size::warmth_after;
+use cutwin_cutting::{Usual, size::warmth_after};
 use cutwin_plant::Machine;
 use serde::{Deserialize, Serialize};
-
-/// The usual value of something that is measured once a part. A median, so a break is no cycle.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Usual(VecDeque<f64>);
-
-impl Usual {
-    const KEPT: usize = 9;
-
-    pub(crate) fn add(&mut self, value: f64) {
-        self.0.push_back(value);
-        if self.0.len() > Self::KEPT {
-            self.0.pop_front();
-        }
-    }
-
-    pub(crate) fn value(&self) -> Option<f64> {
-        let mut sorted: Vec<f64> = self.0.iter().copied().collect();
-        sorted.sort_by(f64::total_cmp);
-        sorted.get(sorted.len().checked_sub(1)? / 2).copied()
-    }
-}
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -76,6 +53,8 @@ pub(crate) struct Due {
 }
 
 impl Due {
+    pub(crate) const NOW: Self = Self { parts: Some(0), seconds: Some(0.0) };
+
     pub(crate) fn is_now(self) -> bool {
         self.parts.map_or(self.seconds == Some(0.0), |parts| parts == 0)
     }

@@ -1,14 +1,17 @@
 //! What the dispersion service knows of a tool: its wear, and how much it cuts for a part.
 
 use cutwin_api::{
-    ToolReport,
+    ToolReport, condition,
     v1::{Finish, ToolWear},
 };
-use cutwin_cutting::size::{Conditions, warmth_after};
+use cutwin_cutting::{
+    Usual,
+    size::{Conditions, warmth_after},
+};
 use cutwin_plant::{Feature, Operation};
 use serde::{Deserialize, Serialize};
 
-use crate::rhythm::{Due, Rhythm, Usual};
+use crate::rhythm::{Due, Rhythm};
 
 /// The forecast looks this far ahead, at least and at most.
 const FEWEST_PARTS_AHEAD: usize = 20;
@@ -19,13 +22,52 @@ const MOST_PARTS_AHEAD: usize = 300;
 pub(crate) struct Tool {
     pub(crate) wear: Option<ToolWear>,
     pub(crate) finish: Finish,
-    pub(crate) edge_started_us: i64,
+    /// Wear that only ever steps on. The estimate itself jumps with the evidence, and the size does not.
+    smooth_vb_mm: f64,
     pub(crate) last_cut_us: i64,
     pub(crate) cut_in_this_part_s: f64,
     cut_per_part_s: Usual,
 }
 
 impl Tool {
+    /// Takes the wear service's latest word, and returns whether it is of a new edge.
+    pub(crate) fn update(
+        &mut self,
+        operation: &Operation,
+        wear: &ToolWear,
+        finish: &Finish,
+    ) -> bool {
+        let (old_edge, old_cutting_s) =
+            self.wear.as_ref().map_or((1, 0.0), |old| (old.edge, old.cutting_s));
+        let is_new = old_edge != wear.edge;
+        let (from_mm, cut_s) = if is_new {
+            (0.0, wear.cutting_s)
+        } else {
+            (self.smooth_vb_mm, wear.cutting_s - old_cutting_s)
+        };
+        self.smooth_vb_mm = operation.wear_law.step(
+            &operation.cut(wear.speed_m_min, wear.feed_mm_rev),
+            from_mm,
+            cut_s * wear.pace,
+        );
+        if is_new {
+            self.cut_in_this_part_s = self.cut_in_this_part_s.min(wear.cutting_s);
+        }
+        (self.wear, self.finish) = (Some(wear.clone()), finish.clone());
+        is_new
+    }
+
+    pub(crate) fn edge_started_us(&self) -> i64 {
+        self.wear.as_ref().map_or(0, |wear| wear.edge_started_us)
+    }
+
+    /// False while the load shows the tool to be broken or missing.
+    pub(crate) fn is_sound(&self) -> bool {
+        self.wear.as_ref().is_none_or(|wear| {
+            ![condition::BROKEN, condition::MISSING].contains(&wear.condition.as_str())
+        })
+    }
+
     pub(crate) fn has_ever_cut(&self) -> bool {
         self.last_cut_us > 0
     }
@@ -59,7 +101,7 @@ impl Tool {
         let programmed = operation.programmed;
         let (cut, mut vb_mm, pace) = match &self.wear {
             Some(wear) => {
-                (operation.cut(wear.speed_m_min, wear.feed_mm_rev), wear.vb_mm, wear.pace)
+                (operation.cut(wear.speed_m_min, wear.feed_mm_rev), self.smooth_vb_mm, wear.pace)
             }
             None => (operation.cut(programmed.speed_m_min, programmed.feed_mm_rev), 0.0, 1.0),
         };
@@ -80,13 +122,12 @@ impl Tool {
         })
     }
 
-    /// When wear ends the edge's life.
-    pub(crate) fn worn_out_in(&self, rhythm: &Rhythm) -> Option<Due> {
-        let life_left_s = self.wear.as_ref()?.life_left_s;
-        Some(match self.cut_per_part_s.value() {
-            Some(per_part_s) => rhythm.due_in((life_left_s / per_part_s) as u32),
-            None => Due { parts: None, seconds: Some(life_left_s.floor()) },
-        })
+    /// When the tool will have cut for `cut_s` more.
+    pub(crate) fn after_cutting(&self, cut_s: f64, rhythm: &Rhythm) -> Due {
+        match self.cut_per_part_s.value() {
+            Some(per_part_s) => rhythm.due_in((cut_s / per_part_s) as u32),
+            None => Due { parts: None, seconds: Some(cut_s.floor()) },
+        }
     }
 
     /// The tool's public state. Scatter may end its life `parts_left` from now, before wear does.

@@ -16,6 +16,8 @@ pub(crate) struct Held {
     pub(crate) tool: String,
     pub(crate) signals: Signals,
     pub(crate) cutting: bool,
+    /// The tool moved at a cutting feed, and the load showed that it cut nothing.
+    pub(crate) in_air: bool,
     /// The spindle's speed was not changing, so the load is that of the cut.
     pub(crate) steady: bool,
 }

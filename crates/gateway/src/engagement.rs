@@ -45,11 +45,12 @@ struct Baseline {
 
 pub(crate) struct Judgement {
     pub(crate) cutting: bool,
+    pub(crate) in_air: bool,
     pub(crate) steady: bool,
 }
 
 impl Engagement {
-    /// `before` is this tool's sample of `dt_s` earlier. `told` is the machine's own word.
+    /// `before` is the sample of `dt_s` earlier, whatever its tool. `told` is the machine's own word.
     pub(crate) fn judge(
         &mut self,
         operation: &Operation,
@@ -64,6 +65,8 @@ impl Engagement {
             (Some(now), Some(Some(then))) => {
                 (now - then).abs() <= (ACCELERATING * dt_s + 0.005) * now
             }
+            // With nothing to compare, the spindle may be in the middle of its spin-up.
+            (Some(_), None) => false,
             _ => true,
         };
         let rapid_mm_rev = if operation.is_assumed() {
@@ -88,11 +91,15 @@ impl Engagement {
         let cutting = told.unwrap_or(match (turning, feeding) {
             (false, _) | (_, Some(false)) => false,
             // Facing at constant surface speed accelerates the spindle too, so carry on as before.
-            _ if !steady => before.is_some_and(|held| held.cutting),
+            _ if !steady => before.map_or(feeding.is_some(), |held| held.cutting),
             (_, Some(true)) => loaded.unwrap_or(true),
             (_, None) => loaded.unwrap_or(false),
         });
-        Judgement { cutting, steady }
+        Judgement {
+            cutting,
+            in_air: !cutting && feeding == Some(true) && loaded == Some(false),
+            steady,
+        }
     }
 
     /// The idle level of each load, where air has surely been seen.

@@ -1,11 +1,13 @@
 use std::{pin::Pin, sync::Arc};
 
 use cutwin_api::{
-    Encoding, MAX_MESSAGE_BYTES, Topics,
+    Encoding, MAX_MESSAGE_BYTES, Topics, time,
     v1::{
-        BatchOutcome, EventBatch, IngestRequest, IngestResponse, ListMachinesRequest,
-        ListMachinesResponse, SubmitRequest, SubmitResponse,
+        Acknowledge, AcknowledgeAlertRequest, AcknowledgeAlertResponse, BatchOutcome, EventBatch,
+        IngestRequest, IngestResponse, ListMachinesRequest, ListMachinesResponse, MachineEvent,
+        SubmitRequest, SubmitResponse,
         gateway_service_server::{GatewayService, GatewayServiceServer},
+        machine_event::Kind,
     },
 };
 use cutwin_bus::{Directory, Message};
@@ -58,6 +60,26 @@ impl GatewayService for Face {
         Ok(Response::new(SubmitResponse {
             outcome: self.clone().take(request.into_inner().batch).await?,
         }))
+    }
+
+    async fn acknowledge_alert(
+        &self,
+        request: Request<AcknowledgeAlertRequest>,
+    ) -> Result<Response<AcknowledgeAlertResponse>, Status> {
+        let AcknowledgeAlertRequest { alert_id, by } = request.into_inner();
+        let (machine, _) = alert_id
+            .split_once(':')
+            .ok_or_else(|| Status::invalid_argument("alert_id must be that of an alert"))?;
+        let machine = machine.to_owned();
+        let event = MachineEvent {
+            time_us: time::now_us(),
+            kind: Some(Kind::Acknowledge(Acknowledge { alert_id, by })),
+        };
+        let outcome = self.clone().take(Some(EventBatch { machine, events: vec![event] })).await?;
+        match outcome.and_then(|mut outcome| outcome.refusals.pop()) {
+            Some(refusal) => Err(Status::invalid_argument(refusal.reason)),
+            None => Ok(Response::new(AcknowledgeAlertResponse {})),
+        }
     }
 
     async fn list_machines(

@@ -3,13 +3,12 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_api::{
-    Encoding, MAX_MESSAGE_BYTES, Publication, Stage, Topics, time,
+    Encoding, MAX_MESSAGE_BYTES, Publication, RefusalNotice, Stage, Topics, time,
     v1::{BatchOutcome, EventBatch, MachineEvent, Refusal},
 };
 use cutwin_bus::{Intake, Message, Outputs, Turn};
 use cutwin_plant::{Plant, excerpt};
 use prost::Message as _;
-use serde::Serialize;
 
 use crate::{Outcome, State, json};
 
@@ -20,15 +19,6 @@ const REFUSALS_PER_SECOND: u32 = 20;
 /// To notice a misspelt machine, one gateway must read every cell's messages. A plant with more
 /// machines than this is spared the cost.
 const SMALL_PLANT: usize = 100;
-
-/// The payload of `refused/<machine>`.
-#[derive(Serialize)]
-struct RefusalNotice<'a> {
-    time: String,
-    machine: &'a str,
-    index: Option<u32>,
-    reason: &'a str,
-}
 
 pub struct Gateway {
     plant: Arc<Plant>,
@@ -70,7 +60,7 @@ impl Gateway {
         if *count < REFUSALS_PER_SECOND {
             *count += 1;
             let notice = RefusalNotice {
-                time: time::format(now_us),
+                time_us: now_us,
                 machine,
                 index: refusal.index,
                 reason: &refusal.reason,

@@ -10,8 +10,17 @@ use cutwin_plant::{excerpt, nearest};
 use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 8] =
-    ["sample", "part", "gauge", "roughness", "wear", "offset", "tool_change", "source_lost"];
+const TYPES: [&str; 9] = [
+    "sample",
+    "part",
+    "gauge",
+    "roughness",
+    "wear",
+    "offset",
+    "tool_change",
+    "source_lost",
+    "acknowledge",
+];
 
 /// An event, and the machine that it names, if any.
 #[derive(Debug)]
@@ -40,6 +49,8 @@ struct Fields<'a> {
     tool: Option<Name>,
     part: Option<Name>,
     feature: Option<Name>,
+    alert_id: Option<String>,
+    by: Option<Name>,
     spindle_rpm: Option<f64>,
     feed_mm_rev: Option<f64>,
     override_pct: Option<f64>,
@@ -82,7 +93,7 @@ pub fn parse(text: &str) -> Result<Parsed<'_>, String> {
         Name::Text(text) => text,
         Name::Number(number) => number.to_string(),
     };
-    let missing = |field: &str| format!("a {} event needs {field}", fields.r#type);
+    let missing = |field: &str| format!("an event of type {} needs {field}", fields.r#type);
     let (tool, feature) = (fields.tool.map(text_of), fields.feature.map(text_of));
     let part = fields.part.map(text_of).unwrap_or_default();
     let kind = match fields.r#type.as_ref() {
@@ -119,6 +130,10 @@ pub fn parse(text: &str) -> Result<Parsed<'_>, String> {
             Kind::ToolChange(v1::ToolChange { tool: tool.ok_or_else(|| missing("tool"))? })
         }
         "source_lost" => Kind::SourceLost(v1::SourceLost {}),
+        "acknowledge" => Kind::Acknowledge(v1::Acknowledge {
+            alert_id: fields.alert_id.ok_or_else(|| missing("alert_id"))?,
+            by: fields.by.map(text_of).unwrap_or_default(),
+        }),
         other => {
             return Err(format!("type {:?} is unknown{}", excerpt(other), nearest(other, TYPES)));
         }
@@ -136,6 +151,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Wear(fields)) => ("wear", json!(fields)),
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),
+        Some(Kind::Acknowledge(fields)) => ("acknowledge", json!(fields)),
         Some(Kind::SourceLost(_)) | None => ("source_lost", json!({})),
     };
     (value["type"], value["time"], value["machine"]) =
@@ -183,7 +199,7 @@ mod tests {
     fn each_fault_is_named() {
         for (fields, reason) in [
             (r#""type":"gage""#, "type \"gage\" is unknown; did you mean \"gauge\"?"),
-            (r#""type":"gauge","feature":"a""#, "a gauge event needs value_mm"),
+            (r#""type":"gauge","feature":"a""#, "an event of type gauge needs value_mm"),
             (
                 r#""type":"gauge","value_mm":"40,1""#,
                 "value_mm: invalid type: string \"40,1\", expected f64",

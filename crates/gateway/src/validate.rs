@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use cutwin_api::{
     time,
-    v1::{Sample, machine_event::Kind},
+    v1::{Acknowledge, Sample, machine_event::Kind},
 };
-use cutwin_plant::{Feature, Machine, check_name, nearest};
+use cutwin_plant::{Feature, Machine, check_name, excerpt, nearest};
 
 /// The year 2000. A control whose clock was never set reports 1970, or 1980.
 const EARLIEST_US: i64 = 946_684_800_000_000;
@@ -36,17 +36,12 @@ pub(crate) fn event(machine: &Machine, kind: &Kind) -> Result<Option<String>, St
         Kind::Gauge(gauge) => {
             name("part", &gauge.part)?;
             let (tool, feature) = feature(machine, &gauge.feature)?;
-            let tolerance = feature.control.tolerance;
-            let reach_mm = (50.0 * tolerance.width_mm()).max(2.0);
-            if (gauge.value_mm - tolerance.aim_mm()).abs() <= reach_mm {
-                return Ok(Some(tool));
-            }
-            Err(format!(
-                "value_mm {:?} is nowhere near {}, which is {:.3} mm; send the size itself, in millimetres",
-                gauge.value_mm,
-                feature.id,
-                tolerance.aim_mm()
-            ))
+            feature
+                .control
+                .tolerance
+                .check_reading(gauge.value_mm)
+                .map_err(|why| format!("value_mm {why}"))?;
+            Ok(Some(tool))
         }
         Kind::Roughness(reading) => {
             within("ra_um", reading.ra_um, 0.001..=200.0).and_then(|()| some_tool(&reading.tool))
@@ -60,6 +55,16 @@ pub(crate) fn event(machine: &Machine, kind: &Kind) -> Result<Option<String>, St
         }
         Kind::ToolChange(change) => some_tool(&change.tool),
         Kind::SourceLost(_) => Ok(None),
+        Kind::Acknowledge(Acknowledge { alert_id, by }) => {
+            let rest = alert_id.strip_prefix(&machine.id).and_then(|rest| rest.strip_prefix(':'));
+            name(
+                "alert_id",
+                rest.ok_or_else(|| {
+                    format!("alert_id {:?} is not one of {}", excerpt(alert_id), machine.id)
+                })?,
+            )?;
+            name("by", by).map(|()| None)
+        }
     }
 }
 

@@ -68,22 +68,27 @@ impl Service for Historian {
                     .tag("feature", &offset.feature)
                     .number("change_mm", offset.change_mm),
                 Body::ToolChange(_) => line("tool_change").number("count", 1.0),
+                Body::Acknowledge(seen) => {
+                    line("acknowledgement").text("alert_id", &seen.alert_id).text("by", &seen.by)
+                }
                 Body::Gap(gap) => line("gap")
                     .tag("kind", "source")
                     .number("count", 1.0)
                     .number("duration_s", gap.duration_s),
             }
         }));
-        if let (Some(wear), Some(finish)) = (&event.wear, &event.finish) {
+        for (wear, finish) in event.tools.iter().zip(&event.finishes) {
             lines.push(
-                tool(line("tool_state"), wear)
+                tool(of_tool("tool_state", &wear.tool), wear)
                     .number("ra_um", finish.ra_um)
                     .number("sm_mm", finish.sm_mm)
                     .number("pz_n", finish.pz_n),
             );
         }
         lines.extend(event.advice.iter().map(|advice| {
-            line("advice").number("feed_mm_rev", advice.feed_mm_rev).text("limit", &advice.limit)
+            of_tool("advice", &advice.tool)
+                .number("feed_mm_rev", advice.feed_mm_rev)
+                .text("limit", &advice.limit)
         }));
         lines.extend(
             event.forecasts.iter().map(|size| forecast(of_tool("forecast", &size.tool), size)),
@@ -129,6 +134,9 @@ fn tool(line: Line, wear: &ToolWear) -> Line {
         .number("force_n", wear.force_n)
         .number("temperature_c", wear.temperature_c)
         .number("life_left_s", wear.life_left_s)
+        .number("life_left_low_s", wear.life_left_low_s)
+        .number("life_left_high_s", wear.life_left_high_s)
+        .text("condition", &wear.condition)
 }
 
 fn forecast(line: Line, size: &SizeForecast) -> Line {
@@ -143,6 +151,8 @@ fn forecast(line: Line, size: &SizeForecast) -> Line {
         .number("due_in_parts", size.due_in_parts.map(f64::from))
         .number("change_mm", size.change_mm)
         .number("offset_mm", size.offset_mm)
+        .number("cp", size.cp)
+        .number("cpk", size.cpk)
 }
 
 fn alert(line: Line, alert: &Alert) -> Line {

@@ -1,7 +1,8 @@
 use cutwin_cutting::{
-    Cut, Process, Regime, Setup, ToolLife, WearLaw,
+    Cut, Process, Regime, Setup,
     power_law::{Factors, Group, Laws, Stage},
     size::{Control, SizePhysics},
+    wear::{ToolLife, WearLaw},
 };
 
 use crate::catalogue;
@@ -58,7 +59,8 @@ pub(crate) fn usual_tool_conductivity_w_mk(process: Process) -> f64 {
 }
 
 impl Operation {
-    pub(crate) fn assumed() -> Self {
+    /// For a tool of which nothing is known.
+    pub fn assumed() -> Self {
         let (material_name, material) = catalogue::ASSUMED;
         let setup = Setup {
             process: Process::Turning,

@@ -14,6 +14,8 @@ pub(crate) struct Edge {
     early_share: f64,
     late_share: f64,
     breaks_at: Option<f64>,
+    /// When it breaks, the whole insert goes.
+    falls_out: bool,
     /// How far from the middle of the tolerance it was set.
     pub(crate) seat_mm: f64,
     /// Edges differ in how hard they push, even when new.
@@ -28,6 +30,7 @@ impl Edge {
             early_share: dice.between(0.12, 0.25),
             late_share: dice.between(0.1, 0.3),
             breaks_at: dice.chance(0.04).then(|| dice.between(0.3, 0.9)).filter(|_| may_break),
+            falls_out: dice.chance(0.3),
             seat_mm: dice.normal(0.0025),
             bluntness: dice.factor(0.02),
         }
@@ -39,6 +42,10 @@ impl Edge {
 
     pub(crate) fn is_broken(&self) -> bool {
         self.breaks_at.is_some_and(|at| self.used >= at)
+    }
+
+    pub(crate) fn is_gone(&self) -> bool {
+        self.is_broken() && self.falls_out
     }
 
     /// The textbook curve, drawn rather than derived: 0.3 mm when the life is used.

@@ -110,7 +110,7 @@ impl Machine {
             let was_broken = edge.is_broken();
             edge.cut(TICK_S * self.hardness.powi(3));
             if edge.is_broken() && !was_broken {
-                out.facts.push((pass.tool, *edge_number, Fact::Broke));
+                out.facts.push((pass.tool, *edge_number, Fact::Broke { is_gone: edge.is_gone() }));
             }
         }
         if self.bad_luck && self.dice.chance(TICK_S / 20_000.0) {
@@ -234,7 +234,9 @@ impl Machine {
             station.pass.size.as_ref().is_some_and(|size| size.id == feature)
         };
         let Some(station) = self.stations.iter_mut().find(makes_it) else { return };
-        station.offset_mm += change_mm;
+        // Now and then a radius is entered as a diameter.
+        station.offset_mm +=
+            change_mm * if self.bad_luck && self.dice.chance(0.02) { 0.5 } else { 1.0 };
         if !(self.bad_luck && self.dice.chance(0.05)) {
             out.events.push(Kind::Offset(Offset { feature, change_mm }));
         }
@@ -243,12 +245,13 @@ impl Machine {
     fn change_edge(&mut self, station: usize, out: &mut Happenings) {
         let station = &mut self.stations[station];
         let (tool, feature) = (station.pass.tool, station.pass.size.as_ref().map(|size| size.id));
-        if self.dice.chance(0.3) {
+        let reported = !(self.bad_luck && self.dice.chance(0.04));
+        if reported && self.dice.chance(0.3) {
             let vb_mm = rounded((station.edge.vb_mm() + self.dice.normal(0.01)).max(0.0), 2);
             out.events.push(Kind::Wear(WearReading { tool: tool.into(), vb_mm }));
         }
-        out.facts.push((tool, station.edge_number, Fact::Changed { reported: true }));
-        out.events.push(Kind::ToolChange(ToolChange { tool: tool.into() }));
+        out.facts.push((tool, station.edge_number, Fact::Changed { reported }));
+        out.events.extend(reported.then(|| Kind::ToolChange(ToolChange { tool: tool.into() })));
         station.change_edge(&mut self.dice);
         self.operator.forget(|task| match task {
             Task::Offset { feature: own, .. } => Some(own.as_str()) == feature,

@@ -32,8 +32,11 @@ impl Operator {
             (alert::OFFSET_CORRECTION, Some(change_mm)) => {
                 (Task::Offset { feature, change_mm }, dice.between(10.0, 70.0))
             }
-            (alert::TOOL_CHANGE, _) => {
+            (alert::TOOL_CHANGE | alert::ROUGHNESS, _) => {
                 (Task::ChangeTool { tool: alert.tool.clone() }, 0.7 * alert.due_in_s.unwrap_or(0.0))
+            }
+            (alert::TOOL_BROKEN | alert::TOOL_MISSING, _) => {
+                (Task::ChangeTool { tool: alert.tool.clone() }, 0.0)
             }
             (alert::GAUGE_REQUEST, _) => (Task::Gauge { feature }, 0.0),
             _ => return,

@@ -44,7 +44,7 @@ pub struct Truth {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fact {
     Made { is_good: bool, vb_mm: f64 },
-    Broke,
+    Broke { is_gone: bool },
     Changed { reported: bool },
 }
 

@@ -74,14 +74,17 @@ impl Station {
             * hardness
             * self.edge.bluntness
             * (1.0 + self.force_per_wear * self.edge.vb_mm());
-        force_n * self.pass.speed_m_min / 60_000.0
+        if self.edge.is_gone() { 0.0 } else { force_n * self.pass.speed_m_min / 60_000.0 }
     }
 
     /// How far the size of a part finished now is from the middle of its tolerance.
     pub(crate) fn size_error_mm(&self, hardness: f64, warmth: f64, dice: &mut Dice) -> f64 {
         let vb_mm = self.edge.vb_mm();
-        let outward_mm =
-            self.size_per_wear * vb_mm + self.warm_shift_mm * warmth + 0.015 * (hardness - 1.0);
+        let uncut_mm = if self.edge.is_gone() { 2.0 * self.pass.depth_mm } else { 0.0 };
+        let outward_mm = uncut_mm
+            + self.size_per_wear * vb_mm
+            + self.warm_shift_mm * warmth
+            + 0.015 * (hardness - 1.0);
         let direction =
             if self.pass.size.as_ref().is_some_and(|size| size.is_bore) { -1.0 } else { 1.0 };
         direction * outward_mm

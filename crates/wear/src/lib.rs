@@ -1,7 +1,10 @@
 //! Steps each tool's wear, force and temperature.
 
+mod drift;
 mod grpc;
 mod step;
+mod stint;
+mod tool;
 mod trail;
 
 pub use grpc::grpc;

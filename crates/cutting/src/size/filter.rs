@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::Mark;
 
 const LEVEL: usize = 0;
-const DRIFT: usize = 1;
+pub(super) const DRIFT: usize = 1;
+pub(super) const GAINS: [usize; 2] = [2, 3];
 /// How many readings the estimate of scatter remembers.
 const SCATTER_MEMORY: f64 = 50.0;
 /// The guess at scatter counts for this many readings.

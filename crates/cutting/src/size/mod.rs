@@ -1,5 +1,6 @@
 //! A feature's size: where physics says it goes, what the readings say, and what to do about it.
 
+mod capability;
 mod filter;
 mod offsets;
 mod physics;
@@ -7,6 +8,7 @@ mod policy;
 mod tolerance;
 mod tracker;
 
+pub use capability::Capability;
 pub use physics::{Side, SizePhysics, warmth_after};
 pub use policy::{Action, Control, Outlook, Policy, Situation};
 pub use tolerance::Tolerance;

@@ -4,6 +4,8 @@ use super::{Conditions, Estimate, Mark, Tolerance, Tracker};
 
 /// The band reaches this many deviations to each side of the centre.
 const BAND: f64 = 3.0;
+/// A correction goes a little nearer the far limit, since the drift leaves it again at once.
+const FAR_SIDE: f64 = 2.7;
 /// Scatter may end an edge's life only once this many of its parts have been read.
 const READINGS_TO_CONDEMN: u32 = 8;
 /// With this few parts left, even a small correction is asked for.
@@ -26,6 +28,8 @@ pub struct Control {
     pub policy: Policy,
     /// The smallest change in size that the control can make.
     pub resolution_mm: f64,
+    /// Nothing smaller is asked for, unless the band is about to meet a limit.
+    pub min_correction_mm: f64,
     pub max_correction_mm: f64,
     /// For one edge.
     pub max_total_mm: f64,
@@ -75,9 +79,20 @@ impl Control {
             tolerance,
             policy,
             resolution_mm,
+            min_correction_mm: 0.0,
             max_correction_mm: width_mm.max(resolution_mm),
             max_total_mm: 10.0 * width_mm,
         }
+    }
+
+    pub fn check(&self) -> Result<(), String> {
+        if self.resolution_mm > self.max_correction_mm.min(self.max_total_mm) {
+            return Err(format!(
+                "one step of the control, {} mm, is more than may be corrected",
+                self.resolution_mm
+            ));
+        }
+        Ok(())
     }
 
     /// The scatter to expect before any reading: that of a process with a Cp of 2.5.
@@ -154,9 +169,8 @@ impl Control {
     fn far_side_mm(&self, next: &Estimate, trend: f64) -> f64 {
         let aim_mm = self.tolerance.aim_mm();
         let behind = if trend > 0.0 { self.tolerance.min_mm() } else { self.tolerance.max_mm() };
-        let slack_mm = behind.map_or(0.0, |limit| {
-            ((limit - aim_mm).abs() - (BAND + 0.3) * next.spread_mm()).max(0.0)
-        });
+        let slack_mm = behind
+            .map_or(0.0, |limit| ((limit - aim_mm).abs() - FAR_SIDE * next.spread_mm()).max(0.0));
         aim_mm - trend.signum() * slack_mm * (trend.abs() - 1.0).clamp(0.0, 1.0)
     }
 
@@ -169,7 +183,9 @@ impl Control {
         due: bool,
     ) -> bool {
         let least_mm = match self.policy {
-            Policy::Centred if !due => (0.5 * next.scatter_mm).max(next.doubt_mm),
+            Policy::Centred if !due => {
+                (0.3 * next.scatter_mm).max(0.5 * next.doubt_mm).max(self.min_correction_mm)
+            }
             _ => next.scatter_mm.max(2.0 * next.doubt_mm),
         };
         tracker.readings() > 0

@@ -53,6 +53,17 @@ impl Tolerance {
         self.width_mm
     }
 
+    /// Refuses a reading so far out that it must be in another unit, or of another feature.
+    pub fn check_reading(&self, size_mm: f64) -> Result<(), String> {
+        if (size_mm - self.aim_mm).abs() <= (50.0 * self.width_mm).max(2.0) {
+            return Ok(());
+        }
+        Err(format!(
+            "{size_mm:?} is nowhere near {:.3}; give the size itself, in millimetres",
+            self.aim_mm
+        ))
+    }
+
     /// The distance to the nearer limit; negative outside.
     pub fn room_mm(&self, size_mm: f64) -> f64 {
         let below = self.min_mm.map_or(f64::INFINITY, |min| size_mm - min);

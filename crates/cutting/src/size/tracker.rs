@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Tolerance,
-    filter::{Filter, Prior, Temper},
+    filter::{DRIFT, Filter, GAINS, Prior, Temper},
     offsets::Offsets,
 };
 
@@ -23,6 +23,11 @@ const TEMPERS: [Temper; 5] = [
 const RECORD_KEPT: f64 = 0.985;
 /// A reading this many deviations from the forecast is held until the next one explains it.
 const WILD: f64 = 4.0;
+/// While little is known, one that is out of tolerance is held much sooner.
+const WILD_IF_OUT: f64 = 2.5;
+/// An edge teaches the next once it has this many readings.
+const READINGS_TO_TEACH: u32 = 5;
+const EDGES_REMEMBERED: f64 = 8.0;
 /// An offset is taken to be entered to within this share of itself.
 const OFFSET_DOUBT: f64 = 0.1;
 /// For this many readings, a step can still be undone, or be reported as an offset.
@@ -102,11 +107,17 @@ pub struct Tracker {
     last_read_part: u64,
     held: Option<Held>,
     step: Option<Step>,
+    /// The drift beyond physics that earlier edges showed, and on how many it rests.
+    usual_drift_mm: f64,
+    edges: f64,
+    /// The sum of this edge's drift over its parts.
+    drifted_mm: f64,
 }
 
 impl Tracker {
-    pub fn new(tolerance: &Tolerance) -> Self {
-        let prior = first_prior(tolerance);
+    /// `drift_mm` is the drift a part to expect beyond what physics gives.
+    pub fn new(tolerance: &Tolerance, drift_mm: f64) -> Self {
+        let prior = first_prior(tolerance, drift_mm);
         Self {
             filters: TEMPERS.iter().map(|temper| Filter::new(*temper, &prior)).collect(),
             log_weights: vec![0.0; TEMPERS.len()],
@@ -116,17 +127,29 @@ impl Tracker {
             last_read_part: 0,
             held: None,
             step: None,
+            usual_drift_mm: drift_mm,
+            edges: 0.0,
+            drifted_mm: 0.0,
         }
     }
 
-    /// Starts a fresh edge, with no offset. The gains that the last edge showed are kept.
+    /// Starts a fresh edge, with no offset. What earlier edges showed of drift and gains is kept.
     pub fn change_edge(&mut self, tolerance: &Tolerance) {
-        let mut prior = first_prior(tolerance);
+        if self.readings >= READINGS_TO_TEACH {
+            self.edges = (self.edges + 1.0).min(EDGES_REMEMBERED);
+            self.usual_drift_mm +=
+                (self.drifted_mm / self.part.max(1) as f64 - self.usual_drift_mm) / self.edges;
+        }
+        self.drifted_mm = 0.0;
+        let mut prior = first_prior(tolerance, self.usual_drift_mm);
+        let once_known = (0.4 * self.usual_drift_mm).hypot(prior.deviation[DRIFT] / 4.0);
+        prior.deviation[DRIFT] =
+            once_known.hypot(prior.deviation[DRIFT] / (1.0 + self.edges).powi(2));
         let mean: Vector4<f64> =
             self.weighted().map(|(weight, filter)| weight * filter.state()).sum();
         let variance: Vector4<f64> =
             self.weighted().map(|(weight, filter)| weight * filter.variances()).sum();
-        for gain in [2, 3] {
+        for gain in GAINS {
             prior.mean[gain] = mean[gain];
             prior.deviation[gain] = (variance[gain] + (0.25 * mean[gain]).powi(2) + 0.01)
                 .sqrt()
@@ -166,6 +189,8 @@ impl Tracker {
         let mark = self.mark(1, conditions);
         self.part = mark.part;
         self.filters.iter_mut().for_each(|filter| filter.advance(&mark));
+        self.drifted_mm +=
+            self.weighted().map(|(weight, filter)| weight * filter.state()[DRIFT]).sum::<f64>();
         mark
     }
 
@@ -193,6 +218,11 @@ impl Tracker {
         });
     }
 
+    /// Takes an offset that is known to be in force, exactly, from the next part on.
+    pub fn exact_offset(&mut self, change_mm: f64) {
+        self.offsets.add(change_mm, self.part + 1);
+    }
+
     /// Takes the reading of the part at `mark`. `advised_mm` is an offset that was asked for before
     /// that part was made, and has not been reported.
     pub fn read(
@@ -212,6 +242,8 @@ impl Tracker {
         };
         let undone = self.recent_step().filter(|step| !step.counted && explained_by(-step.size_mm));
         let held = self.held.take();
+        let is_unsure = expected.doubt_mm > expected.scatter_mm;
+        let wild = if is_unsure && tolerance.room_mm(size_mm) < 0.0 { WILD_IF_OUT } else { WILD };
 
         let verdict = if let Some(advised_mm) =
             advised_mm.filter(|advised_mm| explained_by(*advised_mm))
@@ -239,7 +271,7 @@ impl Tracker {
                 counted: false,
             });
             Verdict::Step
-        } else if surprise.abs() > (WILD * spread).max(tolerance.width_mm() / 8.0) {
+        } else if surprise.abs() > (wild * spread).max(tolerance.width_mm() / 8.0) {
             let same_side = held.filter(|held| self.surprise_of(held) * surprise > 0.0);
             self.held =
                 Some(Held { mark: *mark, size_mm, run: same_side.map_or(1, |held| held.run + 1) });
@@ -349,10 +381,10 @@ impl Tracker {
 }
 
 /// An edge is set to about the aim, and physics is right to within about its own size.
-fn first_prior(tolerance: &Tolerance) -> Prior {
+fn first_prior(tolerance: &Tolerance, drift_mm: f64) -> Prior {
     let width_mm = tolerance.width_mm();
     Prior {
-        mean: Vector4::new(tolerance.aim_mm(), 0.0, 1.0, 1.0),
+        mean: Vector4::new(tolerance.aim_mm(), drift_mm, 1.0, 1.0),
         deviation: Vector4::new(width_mm / 6.0, width_mm / 100.0, 0.7, 1.5),
     }
 }

@@ -17,7 +17,8 @@ const REFUSALS_SHOWN: u64 = 20;
 pub(super) struct Report {
     plant: Arc<Plant>,
     log: PathBuf,
-    advice_prefix: String,
+    /// Of the topics that are printed.
+    prefixes: [String; 2],
     notes: Vec<String>,
     /// By machine, then in the natural order of tools: T9 before T10.
     tools: BTreeMap<(String, usize, String), ToolWear>,
@@ -29,11 +30,12 @@ pub(super) struct Report {
 
 impl Report {
     pub(super) fn new(plant: Arc<Plant>, log: &Path, notes: Vec<String>) -> Self {
-        let advice_prefix = Topics::new(&plant.site).all(&["advice"]).replace('#', "");
+        let prefixes =
+            ["alerts", "tools"].map(|name| Topics::new(&plant.site).all(&[name]).replace('#', ""));
         Self {
             plant,
             log: log.into(),
-            advice_prefix,
+            prefixes,
             notes,
             tools: BTreeMap::new(),
             alerts: 0,
@@ -55,7 +57,9 @@ impl Report {
     /// Prints what the steps gave, and empties `out`.
     pub(super) fn take(&mut self, out: &mut Outputs, output: &mut Output) -> anyhow::Result<()> {
         for message in out.publications.drain(..) {
-            if output.is_json && !message.topic.starts_with(&self.advice_prefix) {
+            if output.is_json
+                && self.prefixes.iter().any(|prefix| message.topic.starts_with(prefix))
+            {
                 output.line(format_args!(
                     r#"{{"topic":{},"payload":{}}}"#,
                     serde_json::to_string(&message.topic)?,
@@ -73,8 +77,9 @@ impl Report {
                     alert.message
                 ))?;
             }
-            if let Some(wear) = event.wear {
-                self.tools.insert((event.machine, wear.tool.len(), event.tool), wear);
+            for wear in event.tools {
+                self.tools
+                    .insert((event.machine.clone(), wear.tool.len(), wear.tool.clone()), wear);
             }
         }
         Ok(())
@@ -108,17 +113,16 @@ impl Report {
             "{} events used, {} repeated, {} refused",
             self.accepted, self.repeated, self.refused
         ));
-        if output.is_json {
-            closing.iter().for_each(|line| eprintln!("{line}"));
-            return Ok(());
-        }
         if self.alerts > 0 {
             output.line("")?;
         }
         let headings =
             ["Machine", "Tool", ">Edge", ">Cut, s", ">Mean load", "Wear, mm (90 %)", ">Life left"];
-        output.table(headings, self.tools.values().map(row))?;
-        closing.iter().try_for_each(|line| output.line(line))
+        output.table(
+            headings,
+            self.tools.values().filter(|_| !output.is_json).map(row).collect::<Vec<_>>(),
+        )?;
+        closing.iter().try_for_each(|line| output.summary(line))
     }
 }
 

@@ -3,6 +3,8 @@
 mod demo;
 mod feeder;
 mod offline;
+#[cfg(test)]
+mod trials;
 
 use std::{
     fs::File,
@@ -88,7 +90,7 @@ fn write_log(
         File::create_new(path).map_err(|why| refused(format!("{}: {why}", path.display())))?;
     let (mut writer, mut offline) = (BufWriter::new(file), Offline::new(settings)?);
     while offline.shop.elapsed_s() < minutes * 60.0 {
-        let second = offline.second()?;
+        let second = offline.second(|_| true)?;
         tally.add(&second.truths);
         for batch in &second.batches {
             for event in &batch.events {

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use anyhow::anyhow;
-use cutwin_api::{stream::Event, v1::EventBatch};
+use cutwin_api::{
+    stream::Event,
+    v1::{Alert, EventBatch},
+};
 use cutwin_bus::Outputs;
 use cutwin_plant::Plant;
 use cutwin_simulator::{Settings, Shop, Truth};
@@ -33,7 +36,8 @@ impl Offline {
         Ok(Self { pipeline: Pipeline::new(Arc::new(plant_of(&shop)?)), shop })
     }
 
-    pub(super) fn second(&mut self) -> anyhow::Result<Second> {
+    /// Runs for a second. The operators hear those alerts that `are_heard`.
+    pub(super) fn second(&mut self, are_heard: impl Fn(&Alert) -> bool) -> anyhow::Result<Second> {
         let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + 1.0);
         let mut out = Outputs::default();
         for batch in &batches {
@@ -48,6 +52,7 @@ impl Offline {
             .events
             .iter()
             .flat_map(|event| &event.alerts)
+            .filter(|alert| are_heard(alert))
             .for_each(|alert| self.shop.hear(alert));
         Ok(second)
     }

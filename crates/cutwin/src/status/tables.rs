@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use cutwin_api::{
-    Stage, time,
+    Stage, condition, time,
     v1::{MachineLink, SizeForecast, ToolWear, WorkerStatus},
 };
 
@@ -23,13 +23,27 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
         alert.due_in_s.map_or(i64::MAX, |due_in_s| alert.time_us + time::micros(due_in_s))
     });
     output.table(
-        ["To do", "As of (UTC)"],
-        alerts.iter().map(|alert| [alert.message.clone(), clock(alert.time_us)]),
+        ["To do", "As of (UTC)", "Seen"],
+        alerts.iter().map(|alert| {
+            [
+                alert.message.clone(),
+                clock(alert.time_us),
+                if alert.acknowledged { "yes" } else { "no" }.into(),
+            ]
+        }),
     )?;
     tools_table(snapshot, output)?;
 
-    let headings =
-        ["Machine", "Feature", "Tolerance, mm", ">Centre", ">Band ±", ">Offset", ">Correct in"];
+    let headings = [
+        "Machine",
+        "Feature",
+        "Tolerance, mm",
+        ">Centre",
+        ">Band ±",
+        ">Offset",
+        ">Cpk",
+        ">Correct in",
+    ];
     output.table(headings, snapshot.features.iter().map(feature_row))?;
     let headings = [
         "Machine",
@@ -75,7 +89,11 @@ pub(crate) fn tools_table(snapshot: &Snapshot, output: &mut Output) -> anyhow::R
                 wear.tool.clone()
             },
             format!("{}{} {}", "█".repeat(filled), "░".repeat(10 - filled), wear_text(wear)),
-            time::spoken(wear.life_left_s),
+            if wear.condition == condition::SOUND {
+                time::spoken(wear.life_left_s)
+            } else {
+                wear.condition.clone()
+            },
             format!("{:.0}", wear.force_n),
             format!("{:.0}", wear.temperature_c),
             ra_um.get(&key).map_or(NONE.into(), |ra_um| format!("{ra_um:.2}")),
@@ -99,7 +117,7 @@ pub(crate) fn wear_text(wear: &ToolWear) -> String {
     format!("{:.3} ({:.2}-{:.2})", wear.vb_mm, wear.vb_low_mm, wear.vb_high_mm)
 }
 
-fn feature_row(size: &SizeForecast) -> [String; 7] {
+fn feature_row(size: &SizeForecast) -> [String; 8] {
     let limit =
         |limit_mm: Option<f64>| limit_mm.map_or("open".into(), |limit_mm| format!("{limit_mm:.3}"));
     [
@@ -109,6 +127,7 @@ fn feature_row(size: &SizeForecast) -> [String; 7] {
         format!("{:.4}", size.centre_mm),
         format!("{:.4}", (size.high_mm - size.low_mm) / 2.0),
         format!("{:+.3}", size.offset_mm),
+        size.cpk.map_or(NONE.into(), |cpk| format!("{cpk:.2}")),
         match size.due_in_parts {
             _ if size.readings == 0 => "not gauged".into(),
             due => due.map_or(NONE.into(), |parts| counted(parts as usize, "part")),

@@ -7,7 +7,7 @@ mod tests;
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    Publication, Stage, Topics,
+    OpenAlerts, Publication, RefusalNotice, Stage, Topics,
     alert::{self, CloudEvent},
     stream::{Event, event::Body},
     v1::{Alert, Finish, Gauge, Offset, SizeForecast, ToolWear},
@@ -81,6 +81,13 @@ impl Dispersion {
         Self { site: plant.site.clone(), topics: Topics::new(&plant.site) }
     }
 
+    fn open_alerts(&self, machine: &Machine, board: &Board) -> Publication {
+        Publication::state(
+            self.topics.open_alerts(&machine.cell, &machine.id),
+            &OpenAlerts { alerts: board.alerts() },
+        )
+    }
+
     fn tool_state(&self, machine: &Machine, work: &Work, tool: &str) -> Option<Publication> {
         let features = machine
             .operation(tool)
@@ -113,8 +120,8 @@ impl Service for Dispersion {
         };
 
         turn.watch_for_gaps(event.body.as_ref(), event.lost_before);
-        if let Some(wear) = &event.wear {
-            turn.wear(wear, event.finish.as_ref());
+        for (wear, finish) in event.tools.iter().zip(&event.finishes) {
+            turn.wear(wear, finish);
         }
         match &event.body {
             Some(Body::Window(window)) => {
@@ -127,9 +134,29 @@ impl Service for Dispersion {
             Some(Body::Offset(offset)) => turn.offset(offset),
             _ => {}
         }
+        event.tools.iter().for_each(|wear| turn.review_tool(machine.operation(&wear.tool)));
 
-        if event.wear.is_some() {
-            out.publications.extend(self.tool_state(machine, work, &event.tool));
+        out.publications.extend(
+            event.tools.iter().filter_map(|wear| self.tool_state(machine, work, &wear.tool)),
+        );
+        let mut board_has_changed = !event.alerts.is_empty();
+        if let Some(Body::Acknowledge(seen)) = &event.body {
+            if board.acknowledge(&seen.alert_id, &seen.by) {
+                board_has_changed = true;
+            } else {
+                let reason = &format!("no open alert is {:?}", seen.alert_id);
+                let notice = RefusalNotice {
+                    time_us: event.time_us,
+                    machine: &machine.id,
+                    index: None,
+                    reason,
+                };
+                out.publications
+                    .push(Publication::event(self.topics.refused(&machine.id), &notice));
+            }
+        }
+        if board_has_changed {
+            out.publications.push(self.open_alerts(machine, board));
         }
         for alert in &event.alerts {
             let topic = self.topics.alert(&machine.cell, &machine.id, &alert.kind);
@@ -144,6 +171,7 @@ impl Service for Dispersion {
             .tools
             .keys()
             .filter_map(|tool| self.tool_state(machine, &state.work, tool))
+            .chain([self.open_alerts(machine, &state.board)])
             .collect()
     }
 }
@@ -190,26 +218,26 @@ impl Turn<'_> {
         }
     }
 
-    fn wear(&mut self, wear: &ToolWear, finish: Option<&Finish>) {
-        let (machine, time_us) = (self.machine, self.time_us);
-        let operation = machine.operation(&wear.tool);
-        let tool = self.tool(&wear.tool);
-        tool.finish = finish.cloned().unwrap_or_default();
-        let old_edge = tool.wear.replace(wear.clone()).map_or(1, |old| old.edge);
-        if old_edge != wear.edge {
-            (tool.edge_started_us, tool.cut_in_this_part_s) = (time_us, 0.0);
-            self.posting.clear_where(|alert| alert.tool == wear.tool, "the tool was changed");
-            for feature in &operation.features {
-                let (state, tool, rhythm) = self.work.feature(machine, operation, feature);
-                state.change_edge(
-                    feature,
-                    time_us,
-                    tool.conditions(operation, feature, rhythm).next().unwrap_or_default(),
-                );
-                self.review_feature(operation, feature);
-            }
+    fn wear(&mut self, wear: &ToolWear, finish: &Finish) {
+        let (machine, operation) = (self.machine, self.machine.operation(&wear.tool));
+        if !self.tool(&wear.tool).update(operation, wear, finish) {
+            return;
         }
-        self.review_life(operation);
+        let why = if wear.edge_inferred {
+            "the load shows that the tool was changed"
+        } else {
+            "the tool was changed"
+        };
+        self.posting.clear_where(|alert| alert.tool == wear.tool, why);
+        for feature in &operation.features {
+            let (state, tool, rhythm) = self.work.feature(machine, operation, feature);
+            state.change_edge(
+                feature,
+                wear.edge_started_us,
+                tool.conditions(operation, feature, rhythm).next().unwrap_or_default(),
+            );
+            self.review_feature(operation, feature);
+        }
     }
 
     fn part(&mut self, serial: &str) {
@@ -231,7 +259,7 @@ impl Turn<'_> {
                     self.finish_feature(operation, feature, serial);
                     self.review_feature(operation, feature);
                 }
-                self.review_life(operation);
+                self.review_tool(operation);
             }
         }
     }
@@ -268,13 +296,13 @@ impl Turn<'_> {
             self.posting.clear(cause, &format!("the readings show that {} was moved", feature.id));
         }
         self.review_feature(operation, feature);
-        self.review_life(operation);
+        self.review_tool(operation);
     }
 
     fn offset(&mut self, offset: &Offset) {
         let Some((operation, feature)) = self.machine.feature(&offset.feature) else { return };
         let (state, tool, _) = self.work.feature(self.machine, operation, feature);
-        if self.time_us < tool.edge_started_us {
+        if self.time_us < tool.edge_started_us() {
             state.forecast.passed_over += 1;
             return;
         }
@@ -283,6 +311,6 @@ impl Turn<'_> {
             format!("{} was moved by {}", feature.id, instructions::signed_mm(offset.change_mm));
         self.posting.clear(review::correction(operation, feature), &done);
         self.review_feature(operation, feature);
-        self.review_life(operation);
+        self.review_tool(operation);
     }
 }

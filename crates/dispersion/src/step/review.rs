@@ -1,6 +1,6 @@
 //! Decides which alerts a feature, and a tool, call for.
 
-use cutwin_api::alert;
+use cutwin_api::{alert, condition};
 use cutwin_cutting::size::{Action, Conditions, Situation};
 use cutwin_plant::{Feature, Operation};
 
@@ -15,8 +15,8 @@ pub(super) fn correction<'a>(operation: &'a Operation, feature: &'a Feature) -> 
     Cause { kind: alert::OFFSET_CORRECTION, tool: &operation.tool, feature: Some(&feature.id) }
 }
 
-fn tool_change(operation: &Operation) -> Cause<'_> {
-    Cause { kind: alert::TOOL_CHANGE, tool: &operation.tool, feature: None }
+fn of_tool<'a>(kind: &'static str, operation: &'a Operation) -> Cause<'a> {
+    Cause { kind, tool: &operation.tool, feature: None }
 }
 
 impl Turn<'_> {
@@ -45,8 +45,7 @@ impl Turn<'_> {
         self.forecasts.push(state.forecast.clone());
 
         // Whatever was said now might have to be unsaid in a moment, when the reading comes.
-        let overdue_by = state.reading_overdue_by(feature);
-        if overdue_by == 0 {
+        if state.is_reading_on_its_way(feature) || !tool.is_sound() {
             return;
         }
         let is_requested =
@@ -55,7 +54,8 @@ impl Turn<'_> {
             Some(held_mm) if feature.control.tolerance.room_mm(held_mm) < 0.0 => {
                 Some(instructions::gauge_again(feature, held_mm))
             }
-            _ => (overdue_by > 0 && (outlook.action == Action::Gauge || is_requested))
+            _ => (state.is_reading_overdue(feature)
+                && (outlook.action == Action::Gauge || is_requested))
                 .then(|| instructions::gauge(feature)),
         };
         let instruction = change_mm
@@ -72,23 +72,91 @@ impl Turn<'_> {
         );
     }
 
-    /// A tool whose life is only assumed gets no alert: it would be a guess.
-    pub(super) fn review_life(&mut self, operation: &Operation) {
+    /// A longer lead for an open alert keeps a forecast near the line from clearing it again.
+    fn is_near(&self, cause: Cause<'_>, due: &Due) -> bool {
+        let factor = if self.posting.board.find(cause).is_some() { 3 } else { 1 };
+        match (due.parts, due.seconds) {
+            (Some(parts), _) => parts <= self.work.rhythm.lead_parts(self.machine).max(1) * factor,
+            (None, seconds) => seconds
+                .is_some_and(|seconds| seconds <= self.machine.lead_time_s * f64::from(factor)),
+        }
+    }
+
+    /// A tool whose life is only assumed gets no alert: it would be a guess. A faulty one gets one
+    /// alert, since all else that is wrong follows from the fault.
+    pub(super) fn review_tool(&mut self, operation: &Operation) {
         let Some(tool) = self.work.tools.get(&operation.tool).filter(|_| !operation.is_assumed())
         else {
             return;
         };
-        let (cause, rhythm) = (tool_change(operation), &self.work.rhythm);
-        // A longer lead for an open alert keeps a forecast near the line from clearing it again.
-        let factor = if self.posting.board.find(cause).is_some() { 3 } else { 1 };
-        let is_near = |due: &Due| match (due.parts, due.seconds) {
-            (Some(parts), _) => parts <= rhythm.lead_parts(self.machine).max(1) * factor,
-            (None, seconds) => seconds
-                .is_some_and(|seconds| seconds <= self.machine.lead_time_s * f64::from(factor)),
+        let is = |name: &str| tool.wear.as_ref().is_some_and(|wear| wear.condition == name);
+        let faults = [
+            (alert::TOOL_BROKEN, is(condition::BROKEN).then(instructions::broken)),
+            (alert::TOOL_MISSING, is(condition::MISSING).then(instructions::missing)),
+        ];
+        let is_sound = tool.is_sound();
+        if !is_sound {
+            let follows = |alert: &cutwin_api::v1::Alert| {
+                alert.tool == operation.tool && faults.iter().all(|(kind, _)| alert.kind != *kind)
+            };
+            self.posting
+                .clear_where(follows, "this is withdrawn until the tool has been looked at");
+        }
+        for (kind, instruction) in faults {
+            self.posting.set(
+                of_tool(kind, operation),
+                instruction,
+                "the load no longer shows this",
+            );
+        }
+        if is_sound {
+            self.review_life(operation);
+            self.review_finish(operation);
+        }
+    }
+
+    /// When a tool change is already asked for, and comes soon enough, that is the one instruction.
+    fn review_finish(&mut self, operation: &Operation) {
+        let (Some(tool), Some(ra_max_um)) =
+            (self.work.tools.get(&operation.tool), operation.ra_max_um)
+        else {
+            return;
         };
+        let (cause, finish) = (of_tool(alert::ROUGHNESS, operation), &tool.finish);
+        let due = finish
+            .due_in_s
+            .map(|cut_s| tool.after_cutting(cut_s, &self.work.rhythm))
+            .filter(|due| self.is_near(cause, due));
+        let is_open = |cause: Cause<'_>| self.posting.board.find(cause).is_some();
+        let is_covered = is_open(of_tool(alert::TOOL_CHANGE, operation)) && !is_open(cause);
+        let instruction = due.and_then(|due| match finish.feed_at_limit_mm_rev {
+            Some(feed_mm_rev) if !finish.fresh_edge_holds => {
+                Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
+            }
+            _ => (!is_covered).then(|| instructions::rough_from_wear(ra_max_um, due)),
+        });
+        self.posting.set(cause, instruction, "the finish is clear of its limit");
+    }
+
+    fn review_life(&mut self, operation: &Operation) {
+        let Some(tool) = self.work.tools.get(&operation.tool) else { return };
+        let (cause, rhythm) = (of_tool(alert::TOOL_CHANGE, operation), &self.work.rhythm);
+        let is_asked_for = self
+            .posting
+            .board
+            .find(of_tool(alert::ROUGHNESS, operation))
+            .is_some_and(|open| open.reason == "wear");
+        if is_asked_for && self.posting.board.find(cause).is_none() {
+            return;
+        }
+        let is_near = |due: &Due| self.is_near(cause, due);
         let mut reasons: Vec<Instruction> = Vec::new();
-        if let (Some(wear), Some(due)) = (&tool.wear, tool.worn_out_in(rhythm).filter(is_near)) {
-            reasons.push(instructions::worn(wear, due));
+        if let Some(wear) = &tool.wear {
+            reasons.extend(
+                Some(tool.after_cutting(wear.life_left_s, rhythm))
+                    .filter(is_near)
+                    .map(|due| instructions::worn(wear, due)),
+            );
         }
         for state in
             operation.features.iter().filter_map(|feature| self.work.features.get(&feature.id))

@@ -1,6 +1,7 @@
 use cutwin_api::{
+    condition,
     stream::{Gap, Window},
-    v1::Part,
+    v1::{Acknowledge, Part},
 };
 
 use super::*;
@@ -23,10 +24,11 @@ impl Lathe {
     }
 
     fn with(feature_keys: &str) -> Self {
-        let plant = Plant::parse(
-            &PLANT.replace("max_mm = 25.02", &format!("max_mm = 25.02\n{feature_keys}")),
-        )
-        .unwrap();
+        Self::edited("max_mm = 25.02", &format!("max_mm = 25.02\n{feature_keys}"))
+    }
+
+    fn edited(old: &str, new: &str) -> Self {
+        let plant = Plant::parse(&PLANT.replace(old, new)).unwrap();
         Self {
             plant,
             state: State::default(),
@@ -87,7 +89,9 @@ impl Lathe {
     }
 
     fn wear(&mut self, edge: u32, vb_mm: f64, life_left_s: f64) {
+        let edge_started_us = if edge > 1 { self.time_us } else { 0 };
         let wear = ToolWear {
+            edge_started_us,
             tool: "T3".into(),
             edge,
             vb_mm,
@@ -98,7 +102,45 @@ impl Lathe {
             feed_mm_rev: 0.12,
             ..ToolWear::default()
         };
-        self.send_event(Event { wear: Some(wear), ..Event::default() });
+        self.send_event(Event {
+            tools: vec![wear],
+            finishes: vec![Finish::default()],
+            ..Event::default()
+        });
+    }
+
+    fn tell(&mut self, condition: &str, life_left_s: f64, finish: Finish) {
+        let wear = ToolWear {
+            tool: "T3".into(),
+            edge: 1,
+            life_left_s,
+            pace: 1.0,
+            speed_m_min: 160.0,
+            feed_mm_rev: 0.12,
+            condition: condition.into(),
+            ..ToolWear::default()
+        };
+        self.send_event(Event { tools: vec![wear], finishes: vec![finish], ..Event::default() });
+    }
+
+    fn kinds_open(&self) -> Vec<String> {
+        self.state.alerts().into_iter().map(|alert| alert.kind).collect()
+    }
+
+    /// Drifts by `rate_um` a part and enters every offset at once. Returns the errors made, and the offsets.
+    fn obey(&mut self, parts: u32, rate_um: f64) -> (Vec<f64>, Vec<f64>) {
+        let (mut errors_um, mut offsets_um) = (Vec::new(), Vec::new());
+        for part in 0..parts {
+            errors_um.push(rate_um * f64::from(part) + offsets_um.iter().sum::<f64>());
+            self.make(errors_um[part as usize]);
+            if let Some(change_mm) =
+                self.open(alert::OFFSET_CORRECTION).and_then(|alert| alert.change_mm)
+            {
+                offsets_um.push((change_mm * 1000.0).round());
+                self.offset(change_mm * 1000.0);
+            }
+        }
+        (errors_um, offsets_um)
     }
 
     fn open(&self, kind: &str) -> Option<Alert> {
@@ -284,4 +326,172 @@ fn an_alert_for_a_feature_that_has_left_the_plant_file_is_cleared() {
     lathe.plant = Plant::parse(&PLANT.replace("od-25", "od-26")).unwrap();
     lathe.part();
     assert_eq!(lathe.states(alert::OFFSET_CORRECTION), ["raised", "cleared"]);
+}
+
+#[test]
+fn a_wild_first_reading_gives_no_offset() {
+    for error_um in [-60.0, -24.0, 24.0, 39.0] {
+        let mut lathe = Lathe::new();
+        lathe.make(error_um);
+        assert_eq!(lathe.kinds_open(), [alert::GAUGE_REQUEST], "{error_um}");
+    }
+}
+
+#[test]
+fn an_offset_entered_wrongly_or_not_at_all_is_found_and_made_good() {
+    for entered in [0.0, 0.5, 2.0, -1.0] {
+        let mut lathe = Lathe::new();
+        let (error_um, change_um) = lathe.drift_until_asked(0.5);
+        lathe.offset(change_um);
+        let true_um = error_um + entered * change_um;
+        (1..=3).for_each(|part| lathe.make(true_um + 0.5 * f64::from(part)));
+        assert!(
+            (lathe.centre_um() - true_um - 2.0).abs() < 3.0,
+            "{entered}: {} {true_um}",
+            lathe.centre_um()
+        );
+        assert_eq!(lathe.open(alert::OFFSET_CORRECTION).is_some(), entered != 0.5, "{entered}");
+    }
+}
+
+#[test]
+fn centred_holds_the_size_tighter_with_more_corrections_and_a_higher_cpk() {
+    let [(fewest, few), (centred, many)] = ["fewest", "centred"].map(|policy| {
+        let mut lathe = Lathe::with(&format!("policy = {policy:?}"));
+        let (errors_um, offsets_um) = lathe.obey(200, 0.5);
+        assert!(errors_um.iter().all(|error_um| error_um.abs() < 18.0));
+        (lathe.forecast().cpk.unwrap(), offsets_um.len())
+    });
+    assert!(
+        few <= 4 && many > 3 * few && centred > 2.0 * fewest,
+        "{few} {many} {fewest} {centred}"
+    );
+}
+
+#[test]
+fn a_control_that_takes_the_radius_gets_whole_steps_of_it() {
+    let mut lathe = Lathe::with("offsets = \"radius\"\nresolution_mm = 0.0025");
+    let (_, change_um) = lathe.drift_until_asked(0.5);
+    assert_eq!(change_um.round() % 5.0, 0.0);
+    assert!(
+        lathe.alerts[0]
+            .message
+            .contains(&format!("({} on the radius)", instructions::signed_mm(change_um / 2000.0)))
+    );
+}
+
+#[test]
+fn only_the_side_that_has_a_limit_calls_for_an_offset() {
+    let one_sided = || Lathe::edited("min_mm = 24.98", "aim_mm = 25.0");
+    assert!(one_sided().obey(100, -0.5).1.is_empty());
+    let (errors_um, offsets_um) = one_sided().obey(100, 0.5);
+    assert!(
+        !offsets_um.is_empty() && errors_um.iter().all(|error_um| (-2.0..18.0).contains(error_um))
+    );
+}
+
+#[test]
+fn corrections_are_capped_and_a_spent_edge_is_changed() {
+    let mut lathe = Lathe::with("max_correction_mm = 0.01\nmax_total_mm = 0.025");
+    assert_eq!(lathe.obey(120, 0.5).1, [-10.0, -10.0, -5.0]);
+    assert!(
+        lathe.open(alert::TOOL_CHANGE).unwrap().message.contains("has had -0.025 mm of offset")
+    );
+}
+
+#[test]
+fn each_feature_of_a_tool_has_its_own_alert() {
+    let mut lathe = Lathe::with(
+        "[[operation.feature]]\nid = \"bore\"\nkind = \"inner\"\nmin_mm = 9.98\nmax_mm = 10.02",
+    );
+    for part in 0..35 {
+        lathe.make(0.5 * f64::from(part));
+        lathe.send(Body::Gauge(Gauge {
+            feature: "bore".into(),
+            value_mm: 10.0 - 0.0005 * f64::from(part),
+            part: String::new(),
+        }));
+    }
+    let mut signs: Vec<_> = lathe
+        .state
+        .alerts()
+        .into_iter()
+        .map(|alert| (alert.feature.unwrap(), alert.change_mm.unwrap() > 0.0))
+        .collect();
+    signs.sort();
+    assert_eq!(signs, [("bore".into(), true), ("od-25".into(), false)]);
+}
+
+#[test]
+fn warm_up_is_learnt_and_expected_again_after_a_stop() {
+    let mut lathe = Lathe::new();
+    let warm_um = |part: u32| 5.0 - 10.0 * (1.0 - (-f64::from(part) / 30.0).exp());
+    for _ in 0..2 {
+        (0..120).for_each(|part| lathe.make(warm_um(part)));
+        lathe.time_us += 7_200_000_000;
+    }
+    lathe.part();
+    assert!((lathe.centre_um() - 5.0).abs() < 2.0, "{}", lathe.centre_um());
+    assert!(lathe.alerts.is_empty());
+}
+
+#[test]
+fn the_lead_is_the_plant_files() {
+    let due_in_parts = |keys: &str| {
+        let mut lathe = Lathe::edited("cell = \"turning\"", keys);
+        lathe.drift_until_asked(0.2);
+        lathe.alerts[0].due_in_parts.unwrap()
+    };
+    assert!(
+        due_in_parts("lead_time_s = 0") <= 2
+            && (15..=20).contains(&due_in_parts("lead_time_s = 600"))
+    );
+}
+
+#[test]
+fn a_faulty_tool_has_one_alert_and_no_offset() {
+    let mut lathe = Lathe::new();
+    lathe.drift_until_asked(0.5);
+    lathe.tell(condition::BROKEN, 0.0, Finish::default());
+    (0..3).for_each(|_| lathe.make(70.0));
+    assert_eq!(lathe.kinds_open(), [alert::TOOL_BROKEN]);
+    lathe.tell(condition::MISSING, 0.0, Finish::default());
+    assert_eq!(lathe.kinds_open(), [alert::TOOL_MISSING]);
+}
+
+#[test]
+fn a_finish_near_its_limit_gets_one_instruction() {
+    let finish = |fresh_edge_holds| Finish {
+        due_in_s: Some(100.0),
+        fresh_edge_holds,
+        feed_at_limit_mm_rev: Some(0.1),
+        ..Finish::default()
+    };
+    for (fresh_edge_holds, words) in [
+        (true, "change the tool within 2 min: wear takes Ra"),
+        (false, "lower the feed to 0.1 mm/rev"),
+    ] {
+        let mut lathe = Lathe::new();
+        lathe.tell(condition::SOUND, 900.0, finish(fresh_edge_holds));
+        assert!(lathe.open(alert::ROUGHNESS).unwrap().message.contains(words));
+    }
+    let mut lathe = Lathe::new();
+    lathe.tell(condition::SOUND, 120.0, finish(true));
+    assert_eq!(lathe.kinds_open(), [alert::TOOL_CHANGE]);
+}
+
+#[test]
+fn an_acknowledgement_lasts_until_the_instruction_changes() {
+    let mut lathe = Lathe::new();
+    let (error_um, _) = lathe.drift_until_asked(0.5);
+    lathe.send(Body::Acknowledge(Acknowledge {
+        alert_id: lathe.alerts[0].alert_id.clone(),
+        by: "shift B".into(),
+    }));
+    assert_eq!(
+        (lathe.state.alerts()[0].acknowledged_by.as_deref(), lathe.alerts.len()),
+        (Some("shift B"), 1)
+    );
+    (1..20).for_each(|part| lathe.make(error_um + 0.5 * f64::from(part)));
+    assert!(!lathe.state.alerts()[0].acknowledged);
 }

@@ -50,6 +50,8 @@ pub struct State {
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Tool {
     total_cutting_s: f64,
+    /// Since the last part.
+    air_s: f64,
     engagement: Engagement,
 }
 
@@ -126,14 +128,31 @@ impl State {
         let dt_s = time::seconds(time_us - from_us);
         let held = tool.and_then(|tool| {
             let signals = Signals::from(sample);
-            let before = before.as_ref().filter(|held| held.tool == tool);
             let engagement = &mut self.tools.get_mut(&tool)?.engagement;
-            let judged =
-                engagement.judge(machine.operation(&tool), &signals, sample.cutting, before, dt_s);
-            Some(Held { tool, signals, cutting: judged.cutting, steady: judged.steady })
+            let judged = engagement.judge(
+                machine.operation(&tool),
+                &signals,
+                sample.cutting,
+                before.as_ref(),
+                dt_s,
+            );
+            Some(Held {
+                tool,
+                signals,
+                cutting: judged.cutting,
+                in_air: judged.in_air,
+                steady: judged.steady,
+            })
         });
         stretch.extend(time_us, held);
 
+        if let Some(tool) = before
+            .as_ref()
+            .filter(|held| held.in_air)
+            .and_then(|held| self.tools.get_mut(&held.tool))
+        {
+            tool.air_s += dt_s;
+        }
         let window_us = time::micros(machine.window_s);
         let cut = before.filter(|held| held.cutting);
         let is_another = |window: &OpenWindow| {
@@ -179,9 +198,14 @@ impl State {
         if !self.seen.is_new(time_us, &kind)? {
             return Ok(Outcome::Repeated);
         }
+        let mut air_s = BTreeMap::new();
         let body = match kind {
             Kind::Part(part) => {
                 self.coverage.rest(time_us);
+                let in_air = self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0);
+                air_s.extend(
+                    in_air.map(|(name, tool)| (name.clone(), std::mem::take(&mut tool.air_s))),
+                );
                 Body::Part(part)
             }
             Kind::SourceLost(_) | Kind::Sample(_) => {
@@ -193,9 +217,10 @@ impl State {
             Kind::Wear(reading) => Body::WearReading(reading),
             Kind::Offset(offset) => Body::Offset(offset),
             Kind::ToolChange(change) => Body::ToolChange(change),
+            Kind::Acknowledge(seen) => Body::Acknowledge(seen),
         };
         self.close_window(machine, out);
-        out.push(stream_event(machine, time_us, tool, body));
+        out.push(Event { air_s, ..stream_event(machine, time_us, tool, body) });
         Ok(Outcome::Accepted)
     }
 

@@ -97,6 +97,21 @@ fn rapids_air_cuts_and_spin_up_wear_nothing() {
 }
 
 #[test]
+fn spin_up_is_never_learnt_as_idle_whatever_came_before_it() {
+    for before in [Some("T1"), Some("T3"), Some("0"), None] {
+        let mut bench = Bench::new();
+        before.into_iter().for_each(|tool| {
+            bench.hold(0, 1, &Sample { tool: tool.into(), ..moving(500.0, 0.0, 0.6) })
+        });
+        bench.send(1.9, Kind::Sample(moving(1000.0, 0.0, 9.0))).unwrap();
+        bench.hold(2, 3, &moving(2000.0, 0.0, 0.6));
+        bench.hold(3, 6, &moving(2000.0, 0.12, 1.0));
+        let Some(Body::Window(window)) = &bench.out[0].body else { panic!() };
+        assert_eq!(window.loads[0].idle, Some(0.6), "{before:?}");
+    }
+}
+
+#[test]
 fn a_cut_too_light_for_the_load_meter_counts_by_its_motion() {
     let mut bench = Bench::new();
     let light = |feed_mm_rev| Sample {
@@ -178,7 +193,7 @@ fn impossible_values_are_refused_with_the_reason() {
     };
     for (kind, reason) in [
         (gauge("od25", 25.0), "did you mean \"od-25\"?"),
-        (gauge("od-25", 0.004), "send the size itself"),
+        (gauge("od-25", 0.004), "give the size itself"),
         (gauge("od-25", f64::NAN), "value_mm NaN"),
         (Kind::Sample(moving(f64::INFINITY, 0.1, 1.0)), "spindle_rpm inf is outside"),
         (Kind::Sample(Sample { cutting: None, ..told(true) }), "needs cutting"),

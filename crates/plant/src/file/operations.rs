@@ -3,9 +3,10 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_cutting::{
-    Cut, Process, Regime, Setup, ToolLife, WearLaw,
+    Cut, Process, Regime, Setup,
     power_law::{Group, Laws, Stage},
     size::{Control, Policy, Side, SizePhysics, Tolerance},
+    wear::{ToolLife, WearLaw},
 };
 
 use super::fields::Fields;
@@ -176,6 +177,7 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
     let policy =
         table.choice("policy", &[("fewest", Policy::Fewest), ("centred", Policy::Centred)]);
     let resolution_mm = table.number("resolution_mm", 0.00001..=0.1);
+    let min_correction_mm = table.number("min_correction_mm", 0.0..=10.0);
     let max_correction_mm = table.number("max_correction_mm", 0.0001..=10.0);
     let max_total_mm = table.number("max_total_mm", 0.0001..=100.0);
     let stiffness_n_um = table.number("stiffness_n_um", 0.1..=10_000.0).unwrap_or(30.0);
@@ -187,16 +189,14 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
     let control = Control {
         resolution_mm: resolution_mm.unwrap_or(usual.resolution_mm)
             * if radius_offsets { 2.0 } else { 1.0 },
+        // A person enters these, and must not be called for every micron.
+        min_correction_mm: min_correction_mm.unwrap_or(usual.tolerance.width_mm() / 10.0),
         max_correction_mm: max_correction_mm.unwrap_or(usual.max_correction_mm),
         max_total_mm: max_total_mm.unwrap_or(usual.max_total_mm),
         ..usual
     };
-    if control.resolution_mm > control.max_correction_mm.min(control.max_total_mm) {
-        let step_mm = control.resolution_mm;
-        table.problem(
-            "resolution_mm",
-            format!("one step of the control, {step_mm} mm, is more than may be corrected"),
-        );
+    if let Err(why) = control.check() {
+        table.problem("resolution_mm", why);
     }
     let repeatability_mm = control.scatter_guess_mm();
     let physics = SizePhysics {

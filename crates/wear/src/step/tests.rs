@@ -1,4 +1,8 @@
-use cutwin_api::v1::{ToolChange, WearReading};
+use cutwin_api::{
+    condition,
+    stream::Window,
+    v1::{Gauge, Load, Offset, Part, ToolChange, WearReading},
+};
 use cutwin_plant::Plant;
 
 use super::*;
@@ -30,7 +34,7 @@ impl Bench {
             ..Event::default()
         };
         Wear.step(&self.machine, &mut self.state, &mut event, &mut Outputs::default());
-        event.wear.unwrap()
+        event.tools.remove(0)
     }
 
     fn lose(&mut self, seconds: i64) {
@@ -55,6 +59,38 @@ impl Bench {
 
     fn cut(&mut self, seconds: i64) -> ToolWear {
         self.cut_with(seconds, &Window::default())
+    }
+
+    /// Cuts a part for `seconds` at `net_kw` above idle, and feeds through air for the rest of 20 s.
+    fn part(&mut self, seconds: i64, net_kw: f64) -> ToolWear {
+        let loads = vec![Load {
+            signal: "power_kw".into(),
+            mean: 0.6 + net_kw,
+            idle: Some(0.6),
+            ..Load::default()
+        }];
+        if seconds > 0 {
+            self.cut_with(seconds, &Window { loads, ..Window::default() });
+        }
+        self.second += 10;
+        let air_s = BTreeMap::from([("T3".into(), (20 - seconds) as f64)]);
+        let mut event = Event {
+            time_us: self.second * 1_000_000,
+            air_s,
+            body: Some(Body::Part(Part::default())),
+            ..Event::default()
+        };
+        Wear.step(&self.machine, &mut self.state, &mut event, &mut Outputs::default());
+        event.tools.remove(0)
+    }
+
+    /// Fifty parts, over which the load rises from 0.5 to 0.65 kW.
+    fn worn() -> Self {
+        let mut bench = Self::new();
+        (0..=50).for_each(|part| {
+            assert_eq!(bench.part(20, 0.5 + 0.003 * f64::from(part)).condition, condition::SOUND)
+        });
+        bench
     }
 
     fn change(&mut self, second: i64) -> ToolWear {
@@ -119,4 +155,66 @@ fn measured_wear_corrects_the_estimate_and_the_life_left() {
         (after.vb_mm - 0.2).abs() < 0.02 && after.life_left_s < before.life_left_s / 2.0,
         "{after:?}"
     );
+}
+
+#[test]
+fn the_load_shows_a_broken_or_a_missing_tool_within_one_part() {
+    for (seconds, net_kw, expected) in [
+        (20, 0.95, condition::BROKEN),
+        (20, 0.01, condition::MISSING),
+        (0, 0.0, condition::MISSING),
+    ] {
+        let found = Bench::worn().part(seconds, net_kw);
+        assert_eq!((found.condition.as_str(), found.life_left_s), (expected, 0.0));
+    }
+}
+
+#[test]
+fn a_change_that_nobody_reported_starts_a_life_and_a_late_report_does_not_start_another() {
+    let mut bench = Bench::worn();
+    bench.second += 60;
+    bench.part(20, 0.5);
+    let found = bench.part(20, 0.51);
+    assert!(
+        found.edge == 2
+            && found.edge_inferred
+            && (found.cutting_s - 40.0).abs() < 1.0
+            && found.vb_mm < 0.05,
+        "{found:?}"
+    );
+    let reported = bench.change(bench.second + 1);
+    assert_eq!(
+        (reported.edge, reported.edge_inferred, reported.cutting_s),
+        (2, false, found.cutting_s)
+    );
+}
+
+#[test]
+fn a_size_that_drifts_faster_than_on_earlier_edges_means_more_wear() {
+    let wear_with = |last_rate_mm: f64| {
+        let mut bench = Bench::new();
+        for rate_mm in [0.0008, 0.0008, 0.0008, last_rate_mm] {
+            bench.change(bench.second + 1);
+            bench.second += 2;
+            for part in 0..50 {
+                bench.cut(20);
+                if part == 25 {
+                    bench.send(
+                        bench.second,
+                        Body::Offset(Offset { feature: "od-25".into(), change_mm: -0.02 }),
+                    );
+                }
+                let value_mm = 25.0 + rate_mm * f64::from(part)
+                    - if part < 25 { 0.0 } else { 0.02 }
+                    + if part == 40 { 0.05 } else { 0.0 };
+                bench.send(
+                    bench.second,
+                    Body::Gauge(Gauge { feature: "od-25".into(), value_mm, part: String::new() }),
+                );
+            }
+        }
+        bench.cut(1).vb_mm
+    };
+    let (usual_mm, fast_mm) = (wear_with(0.0008), wear_with(0.0012));
+    assert!(fast_mm > 1.08 * usual_mm, "{usual_mm} {fast_mm}");
 }

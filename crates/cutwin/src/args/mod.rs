@@ -1,10 +1,15 @@
 //! The command line.
 
+mod backtest;
+mod table;
+
 use std::{net::SocketAddr, path::PathBuf};
 
 use clap::{Parser, Subcommand};
 use cutwin_api::Stage;
 use cutwin_plant::BrokerAddress;
+
+pub(crate) use self::backtest::{Backtest, BacktestSize, BacktestWear, PolicyName};
 
 /// An open digital twin for metal cutting. New here? Try `cutwin demo`.
 #[derive(Debug, Parser)]
@@ -45,6 +50,9 @@ pub(crate) enum Command {
                             cutwin simulate --log events.jsonl --minutes 60"
     )]
     Simulate(Simulate),
+    /// Run the twin's estimators over a table of a shop's own history
+    #[command(subcommand)]
+    Backtest(Backtest),
 }
 
 #[derive(Debug, clap::Args)]

@@ -1,0 +1,30 @@
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+const KEPT: usize = 9;
+
+/// The usual value of something that is measured once a part: the median of the last few, so that
+/// one break is no cycle time.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Usual(VecDeque<f64>);
+
+impl Usual {
+    pub fn add(&mut self, value: f64) {
+        self.0.push_back(value);
+        if self.0.len() > KEPT {
+            self.0.pop_front();
+        }
+    }
+
+    pub fn value(&self) -> Option<f64> {
+        let mut sorted: Vec<f64> = self.0.iter().copied().collect();
+        sorted.sort_by(f64::total_cmp);
+        sorted.get(sorted.len().checked_sub(1)? / 2).copied()
+    }
+
+    /// Whether the value rests on enough parts to judge another by.
+    pub fn is_settled(&self) -> bool {
+        self.0.len() > KEPT / 2
+    }
+}

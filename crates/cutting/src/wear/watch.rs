@@ -1,0 +1,96 @@
+//! Watches a load, part by part, for what wear cannot explain.
+
+use serde::{Deserialize, Serialize};
+
+/// Nothing is judged until the load's noise rests on this many parts.
+const PARTS_TO_LEARN: f64 = 5.0;
+const NOISE_MEMORY: f64 = 50.0;
+/// As shares of the expected load, and in deviations of its noise: a jump must pass both.
+const BROKEN_AT_ONCE: (f64, f64) = (0.25, 8.0);
+const BROKEN_IF_IT_STAYS: (f64, f64) = (0.15, 5.0);
+const CHANGED_IF_IT_STAYS: (f64, f64) = (0.22, 5.0);
+const CHANGED_IN_A_STOP: (f64, f64) = (0.09, 4.0);
+/// Less than this share of a fresh edge's load is no edge at all.
+const MISSING_BELOW: f64 = 0.3;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Condition {
+    #[default]
+    Sound,
+    Broken,
+    Missing,
+}
+
+/// What came between this part and the one before. A softer bar lowers the load as a fresh edge
+/// does, but only the edge needs the machine to stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    Usual,
+    Long,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Finding {
+    /// The load is evidence of wear.
+    Usual,
+    /// It is not, or not yet.
+    Odd,
+    /// A fresh edge has cut this part and the one before.
+    Changed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Jump {
+    Up,
+    ToFresh,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Watch {
+    pub(super) condition: Condition,
+    pending: Option<Jump>,
+    variance: f64,
+    parts: f64,
+}
+
+impl Watch {
+    pub(super) fn start_edge(&mut self) {
+        (self.condition, self.pending) = (Condition::Sound, None);
+    }
+
+    /// `fresh` is what this edge's load was when it was new.
+    pub(super) fn judge(&mut self, load: f64, expected: f64, fresh: f64, pause: Pause) -> Finding {
+        let jump = load / expected - 1.0;
+        let passes = |size: f64, (share, deviations): (f64, f64)| {
+            self.parts >= PARTS_TO_LEARN && size > share.max(deviations * self.variance.sqrt())
+        };
+        let is_near_fresh = load - fresh < (expected - fresh) / 2.0;
+        let least_fall = if pause == Pause::Long { CHANGED_IN_A_STOP } else { CHANGED_IF_IT_STAYS };
+        let was_faulty = self.condition != Condition::Sound;
+        let pending = self.pending.take();
+
+        if load < MISSING_BELOW * fresh && passes(-jump, BROKEN_IF_IT_STAYS) {
+            self.condition = Condition::Missing;
+        } else if passes(jump, BROKEN_IF_IT_STAYS)
+            || (self.condition == Condition::Broken && jump > BROKEN_IF_IT_STAYS.0 / 2.0)
+        {
+            self.pending = Some(Jump::Up);
+            if pending == Some(Jump::Up) || passes(jump, BROKEN_AT_ONCE) {
+                self.condition = Condition::Broken;
+            }
+        } else if is_near_fresh
+            && (was_faulty || pending == Some(Jump::ToFresh) || passes(-jump, least_fall))
+        {
+            if pending == Some(Jump::ToFresh) {
+                return Finding::Changed;
+            }
+            self.pending = Some(Jump::ToFresh);
+        } else {
+            self.condition = Condition::Sound;
+            self.parts = (self.parts + 1.0).min(NOISE_MEMORY);
+            self.variance += (jump.powi(2) - self.variance) / self.parts;
+            return Finding::Usual;
+        }
+        Finding::Odd
+    }
+}

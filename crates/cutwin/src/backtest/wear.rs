@@ -1,0 +1,290 @@
+//! `cutwin backtest wear`.
+
+use std::{collections::HashMap, ops::Range, path::Path};
+
+use cutwin_cutting::{
+    Cut, Regime,
+    wear::{Signal, ToolLife, WearEstimator, WearLaw},
+};
+use cutwin_plant::Operation;
+use cutwin_table::{Table, TableError};
+use serde::Serialize;
+
+use crate::{
+    args::BacktestWear,
+    output::{Output, counted},
+    plot::{self, Layer, Panel, Shape},
+};
+
+const REGIME: [&str; 3] = ["speed_m_min", "feed_mm_rev", "depth_mm"];
+const SIGNALS_MAX: usize = 32;
+/// A load in an unknown unit is guessed to rise by a third over 0.3 mm of wear.
+const GAIN_GUESS: f64 = 1.1;
+
+struct History<'a> {
+    tools: Vec<&'a str>,
+    /// The rows of each edge.
+    lives: Vec<Range<usize>>,
+    times_min: Vec<f64>,
+    measured_mm: Vec<Option<f64>>,
+    loads: Vec<(&'a str, Vec<Option<f64>>)>,
+    /// In the order of [`REGIME`]; empty for a column that the table lacks.
+    regime: Vec<Vec<Option<f64>>>,
+    materials: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct Answer<'a> {
+    tool: &'a str,
+    time_min: f64,
+    vb_mm: f64,
+    vb_low_mm: f64,
+    vb_high_mm: f64,
+    life_left_min: f64,
+    life_left_low_min: f64,
+    life_left_high_min: f64,
+    measured_vb_mm: Option<f64>,
+}
+
+pub(super) fn backtest(args: &BacktestWear, output: &mut Output) -> anyhow::Result<()> {
+    let table = args.table.read(&["tool", "time_min", "vb_mm"])?;
+    let history = History::read(&table)?;
+    let (answers, trusts) = run(&history, args);
+
+    if output.is_json {
+        answers.iter().try_for_each(|answer| output.json(answer))?;
+    } else {
+        let headings =
+            ["Tool", ">Cut, min", ">Last estimate, mm", ">Last measured", ">Readings", ">RMSE, mm"];
+        output
+            .table(headings, history.lives.iter().map(|life| life_row(&answers[life.clone()])))?;
+    }
+    let scored = answers.iter().filter_map(|answer| {
+        Some((answer.vb_low_mm..=answer.vb_high_mm).contains(&answer.measured_vb_mm?))
+    });
+    let (inside, readings) = (scored.clone().filter(|inside| *inside).count(), scored.count());
+    let score = rmse_mm(&answers).map_or("nothing to score the estimates against".into(), |rmse_mm| {
+        format!("each estimated before it was seen: RMSE {rmse_mm:.3} mm, and {} % inside the 90 % interval", 100 * inside / readings)
+    });
+    output.summary(format_args!(
+        "{}, {} of wear, {score}",
+        counted(history.lives.len(), "tool"),
+        counted(readings, "reading")
+    ))?;
+    let trusts: Vec<String> =
+        trusts.iter().map(|(name, trust)| format!("{name} {:.0} %", 100.0 * trust)).collect();
+    output.summary(format_args!(
+        "Trust in each load, beside cutting time: {}",
+        if trusts.is_empty() { "no load_ column".into() } else { trusts.join(", ") }
+    ))?;
+    args.plot.as_deref().map_or(Ok(()), |path| draw(path, &history, &answers, args))
+}
+
+impl<'a> History<'a> {
+    fn read(table: &'a Table) -> Result<Self, TableError> {
+        let within =
+            |name: &str, most: f64, may_be_zero: bool| -> Result<Vec<Option<f64>>, TableError> {
+                let values = table
+                    .optional(name)?
+                    .map(|column| table.numbers(column))
+                    .transpose()?
+                    .unwrap_or_default();
+                let is_wrong =
+                    |value: f64| value > most || value < 0.0 || (value < 1e-4 && !may_be_zero);
+                match values
+                .iter()
+                .enumerate()
+                .find_map(|(row, value)| Some((row, value.filter(|value| is_wrong(*value))?)))
+            {
+                Some((row, value)) => Err(table.error(
+                    row,
+                    format!(
+                        "{name} is {value}, and must be above 0 and at most {most}; check its unit"
+                    ),
+                )),
+                None => Ok(values),
+            }
+            };
+        within("time_min", 1e7, true)?;
+        let (tools, times_min) =
+            (super::tools(table)?, table.filled_numbers(table.column("time_min")?)?);
+        let is_load =
+            |name: &str| name.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("load"));
+        let loads = table
+            .columns()
+            .filter(|(_, name)| is_load(name))
+            .map(|(_, name)| Ok((name, table.numbers(table.column(name)?)?)));
+        let loads = loads.collect::<Result<Vec<_>, TableError>>()?;
+        if loads.len() > SIGNALS_MAX {
+            return Err(table.error(
+                0,
+                format!("there are {} load columns, and the limit is {SIGNALS_MAX}", loads.len()),
+            ));
+        }
+        let material = table.optional("material")?;
+        Ok(Self {
+            lives: lives(table, &tools, &times_min)?,
+            tools,
+            times_min,
+            measured_mm: within("vb_mm", 5.0, true)?,
+            loads,
+            regime: REGIME
+                .iter()
+                .map(|name| within(name, 10_000.0, false))
+                .collect::<Result<_, _>>()?,
+            materials: (0..table.rows())
+                .filter_map(|row| Some(table.text(row, material?).to_lowercase()))
+                .collect(),
+        })
+    }
+}
+
+/// A name that comes back with its time begun again is a new edge in the same holder.
+fn lives(
+    table: &Table,
+    tools: &[&str],
+    times_min: &[f64],
+) -> Result<Vec<Range<usize>>, TableError> {
+    let (mut lives, mut reached_min): (Vec<Range<usize>>, HashMap<&str, f64>) = Default::default();
+    for (row, (tool, time_min)) in tools.iter().zip(times_min).enumerate() {
+        let goes_on = reached_min.insert(tool, *time_min).map(|before_min| before_min <= *time_min);
+        match (lives.last_mut().filter(|life| tools[life.start] == *tool), goes_on) {
+            (Some(life), Some(true)) => life.end = row + 1,
+            (Some(_), _) => return Err(table.error(
+                row,
+                format!(
+                    "time_min of {tool:?} goes back; sort its rows, or give a new edge a new name"
+                ),
+            )),
+            (None, Some(true)) => {
+                return Err(table.error(
+                    row,
+                    format!("{tool:?} goes on after another tool; keep each edge's rows together"),
+                ));
+            }
+            (None, _) => lives.push(row..row + 1),
+        }
+    }
+    Ok(lives)
+}
+
+/// The first regime stands for the programmed one, and plain steel for the material.
+fn run<'a>(history: &History<'a>, args: &BacktestWear) -> (Vec<Answer<'a>>, Vec<(String, f64)>) {
+    let assumed = Operation::assumed();
+    let life = ToolLife { life_s: args.life_min * 60.0, vb_max_mm: args.vb_max, ..assumed.life };
+    let law = WearLaw::calibrate(&Cut::new(&assumed.setup, assumed.programmed), life);
+    let (mut estimator, mut answers, mut trusts) =
+        (WearEstimator::default(), Vec::new(), Vec::new());
+    let (mut first, mut ratios, mut material) = ([None; 3], [1.0; 3], "");
+    for life in &history.lives {
+        estimator.change_edge(&law, 0.0);
+        let (mut before_min, mut vb_mm) = (0.0, 0.0);
+        for row in life.clone() {
+            for (index, column) in history.regime.iter().enumerate() {
+                if let Some(value) = column.get(row).copied().flatten() {
+                    ratios[index] = value / *first[index].get_or_insert(value);
+                }
+            }
+            material = history
+                .materials
+                .get(row)
+                .filter(|name| !name.is_empty())
+                .map_or(material, String::as_str);
+            let factors: Vec<(&str, f64)> =
+                REGIME.into_iter().zip(ratios.map(f64::ln)).chain([(material, 1.0)]).collect();
+            let Regime { speed_m_min, feed_mm_rev, .. } = assumed.programmed;
+            let usage_per_min = 60.0
+                * law.usage_per_s(
+                    &assumed.cut(
+                        speed_m_min * ratios[0].clamp(0.1, 3.0),
+                        feed_mm_rev * ratios[1].clamp(0.1, 10.0),
+                    ),
+                    vb_mm,
+                );
+            let time_min = history.times_min[row];
+            estimator.cut((time_min - before_min) * usage_per_min, &factors);
+            let load = |(name, values): &(&'a str, Vec<Option<f64>>)| {
+                Some(Signal { name, value: values[row]?.abs(), gain_guess: GAIN_GUESS })
+            };
+            estimator.observe_loads(
+                &law,
+                &factors,
+                &history.loads.iter().filter_map(load).collect::<Vec<_>>(),
+                None,
+            );
+
+            let estimate = estimator.estimate(&law);
+            answers.push(Answer {
+                tool: history.tools[row],
+                time_min,
+                vb_mm: estimate.vb_mm.best,
+                vb_low_mm: estimate.vb_mm.low,
+                vb_high_mm: estimate.vb_mm.high,
+                life_left_min: estimate.usage_left.best / usage_per_min,
+                life_left_low_min: estimate.usage_left.low / usage_per_min,
+                life_left_high_min: estimate.usage_left.high / usage_per_min,
+                measured_vb_mm: history.measured_mm[row],
+            });
+            (before_min, vb_mm, trusts) = (time_min, estimate.vb_mm.best, estimate.trusts);
+            history.measured_mm[row]
+                .into_iter()
+                .for_each(|measured_mm| estimator.measure(&law, measured_mm, 0.0));
+        }
+    }
+    (answers, trusts)
+}
+
+fn rmse_mm(answers: &[Answer<'_>]) -> Option<f64> {
+    let squares: Vec<f64> = answers
+        .iter()
+        .filter_map(|answer| Some((answer.vb_mm - answer.measured_vb_mm?).powi(2)))
+        .collect();
+    (!squares.is_empty()).then(|| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
+}
+
+fn life_row(answers: &[Answer<'_>]) -> [String; 6] {
+    let millimetres = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.3}"));
+    let measured: Vec<f64> = answers.iter().filter_map(|answer| answer.measured_vb_mm).collect();
+    let Some(last) = answers.last() else { return Default::default() };
+    [
+        last.tool.escape_debug().to_string(),
+        format!("{:.1}", last.time_min),
+        millimetres(Some(last.vb_mm)),
+        millimetres(measured.last().copied()),
+        measured.len().to_string(),
+        millimetres(rmse_mm(answers)),
+    ]
+}
+
+fn draw(
+    path: &Path,
+    history: &History<'_>,
+    answers: &[Answer<'_>],
+    args: &BacktestWear,
+) -> anyhow::Result<()> {
+    let (mut band, mut line, mut dots, mut start_min) = (Vec::new(), Vec::new(), Vec::new(), 0.0);
+    for life in history.lives.iter().map(|life| &answers[life.clone()]) {
+        band.push((start_min, 0.0, 0.0));
+        line.push((start_min, f64::NAN));
+        for answer in life {
+            let x = start_min + answer.time_min;
+            band.push((x, answer.vb_low_mm, answer.vb_high_mm));
+            line.push((x, answer.vb_mm));
+            dots.extend(answer.measured_vb_mm.map(|measured_mm| (x, measured_mm)));
+        }
+        start_min += life.last().map_or(0.0, |answer| answer.time_min);
+    }
+    let layers = vec![
+        Layer::new("90 % interval", plot::BLUE, Shape::Band(band)),
+        Layer::new("Estimate", plot::BLUE, Shape::Line(line)),
+        Layer::new("Measured", plot::INK, Shape::Dots(dots)),
+        Layer::new("Wear limit", plot::RED, Shape::Levels(vec![args.vb_max])),
+    ];
+    let panel = Panel { y_label: "Flank wear VB, mm".into(), y_range: None, layers };
+    plot::save(
+        path,
+        &format!("Wear backtest: {}", args.table.file_name()),
+        "Cutting time, one tool after another, min",
+        &[panel],
+    )
+}

@@ -1,0 +1,25 @@
+//! Follows how far a feature's size has drifted on one edge, as a sign of its wear.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Drift {
+    /// The last reading, moved by the offsets since.
+    expected_mm: Option<f64>,
+    drift_mm: f64,
+}
+
+impl Drift {
+    pub(crate) fn offset(&mut self, change_mm: f64) {
+        self.expected_mm.iter_mut().for_each(|expected_mm| *expected_mm += change_mm);
+    }
+
+    /// Returns the drift so far. A jump of over `jump_mm` is a chip or an offset, and not wear.
+    pub(crate) fn read(&mut self, size_mm: f64, jump_mm: f64) -> Option<f64> {
+        let step_mm = size_mm - self.expected_mm.replace(size_mm).unwrap_or(size_mm);
+        (step_mm.abs() <= jump_mm).then(|| {
+            self.drift_mm += step_mm;
+            self.drift_mm
+        })
+    }
+}
