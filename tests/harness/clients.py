@@ -12,18 +12,16 @@ from paho.mqtt import client as mqtt
 from .processes import PATIENCE_S, wait_for
 
 ROOT = "cutwin/v1/shop"
-PUBLIC = ("tools", "alerts", "advice", "refused", "services")
+PUBLIC = ("tools", "alerts", "open-alerts", "advice", "refused", "services")
 
 
 class Outsider:
     """Publishes as a machine, and keeps all that the twin says."""
 
-    def __init__(self, port, root=ROOT, login=None):
+    def __init__(self, port, root=ROOT, topics=None):
         self.root, self.heard, self.subscribed = root, [], False
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-        if login:
-            self.client.username_pw_set(*login)
-        filters = [(f"{root}/{name}/#", 1) for name in PUBLIC]
+        filters = [(f"{root}/{topic}", 1) for topic in topics or [f"{name}/#" for name in PUBLIC]]
         self.client.on_connect = lambda *_: self.client.subscribe(filters)
         self.client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         self.client.on_message = lambda _, __, message: self.heard.append(message)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 CUTWIN = os.environ.get("CUTWIN", ROOT / "target/debug/cutwin")
+NODE_MODULES = Path(CUTWIN).parents[1] / "node/node_modules"
 EXAMPLE_PLANT = ROOT / "deploy/plant.toml"
 PATIENCE_S = 60
 

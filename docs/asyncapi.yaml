@@ -1,0 +1,249 @@
+asyncapi: 3.0.0
+info:
+  title: Cutwin
+  version: "1"
+  description: >
+    Cutwin's public MQTT topics. Later releases add fields, kinds and topics, so ignore those you do
+    not know. Everything is sent with QoS 1, at least once.
+  license:
+    name: MIT
+defaultContentType: application/json
+
+servers:
+  local:
+    host: 127.0.0.1:1883
+    protocol: mqtt
+    protocolVersion: 3.1.1
+
+channels:
+  events:
+    address: cutwin/v1/{site}/in/{machine}
+    description: One event, or an array of up to 10,000.
+    parameters: { site: {}, machine: {} }
+    messages:
+      events:
+        payload:
+          oneOf:
+            - $ref: "#/components/schemas/event"
+            - { type: array, maxItems: 10000, items: { $ref: "#/components/schemas/event" } }
+  batches:
+    address: cutwin/v1/{site}/in/{machine}/protobuf
+    description: The same events as a cutwin.v1.EventBatch.
+    parameters: { site: {}, machine: {} }
+    messages:
+      batch:
+        contentType: application/x-protobuf
+        payload: { type: string, format: binary }
+  alerts:
+    address: cutwin/v1/{site}/alerts/{cell}/{machine}/{kind}
+    description: Each change to an alert, as a CloudEvents 1.0 event.
+    parameters: { site: {}, cell: {}, machine: {}, kind: {} }
+    messages:
+      alert:
+        payload:
+          type: object
+          required: [specversion, id, source, type, subject, time, datacontenttype, data]
+          properties:
+            specversion: { const: "1.0" }
+            id: { type: string }
+            source: { type: string, pattern: "^/cutwin/" }
+            type: { type: string, pattern: "^cutwin\\.alert\\." }
+            subject: { type: string, description: The machine. }
+            time: { $ref: "#/components/schemas/time" }
+            datacontenttype: { const: application/json }
+            data: { $ref: "#/components/schemas/alert" }
+  openAlerts:
+    address: cutwin/v1/{site}/open-alerts/{cell}/{machine}
+    description: Retained. The latest message of each alert that is open.
+    parameters: { site: {}, cell: {}, machine: {} }
+    messages:
+      openAlerts:
+        payload:
+          type: object
+          required: [alerts]
+          properties:
+            alerts: { type: array, items: { $ref: "#/components/schemas/alert" } }
+  tools:
+    address: cutwin/v1/{site}/tools/{cell}/{machine}/{tool}
+    description: Retained. The present edge of one tool.
+    parameters:
+      site: {}
+      cell: {}
+      machine: {}
+      tool: { description: "Percent-encoded, but for letters, digits and - _ ." }
+    messages:
+      tool:
+        payload: { $ref: "#/components/schemas/tool" }
+  advice:
+    address: cutwin/v1/{site}/advice/{cell}/{machine}/{tool}
+    description: Retained. The highest feed that holds the limit on Ra.
+    parameters: { site: {}, cell: {}, machine: {}, tool: {} }
+    messages:
+      advice:
+        payload:
+          type: object
+          required: [time, machine, tool, feed_mm_rev, limit]
+          properties:
+            time: { $ref: "#/components/schemas/time" }
+            machine: { type: string }
+            tool: { type: string }
+            feed_mm_rev: { type: number }
+            programmed_feed_mm_rev: { type: number }
+            limit: { type: string, examples: [roughness, model_range] }
+            ra_max_um: { type: number }
+            ra_um: { type: number, description: At the advised feed. }
+  refused:
+    address: cutwin/v1/{site}/refused/{machine}
+    description: Why a message, or one event of it, was not taken.
+    parameters: { site: {}, machine: {} }
+    messages:
+      refusal:
+        payload:
+          type: object
+          required: [time, machine, reason]
+          properties:
+            time: { $ref: "#/components/schemas/time" }
+            machine: { type: string }
+            index: { type: [integer, "null"], description: "The event's place in its message, from 0." }
+            reason: { type: string }
+  services:
+    address: cutwin/v1/{site}/services/{cell}/{service}
+    description: Retained. Whether a service is up, and where it answers gRPC.
+    parameters: { site: {}, cell: {}, service: {} }
+    messages:
+      presence:
+        payload:
+          type: object
+          required: [service, cell, online, grpc]
+          properties:
+            service: { type: string }
+            cell: { type: string }
+            online: { type: boolean }
+            grpc: { type: string }
+
+operations:
+  takeEvents: { action: receive, channel: { $ref: "#/channels/events" } }
+  takeBatches: { action: receive, channel: { $ref: "#/channels/batches" } }
+  sendAlerts: { action: send, channel: { $ref: "#/channels/alerts" } }
+  sendOpenAlerts: { action: send, channel: { $ref: "#/channels/openAlerts" } }
+  sendTools: { action: send, channel: { $ref: "#/channels/tools" } }
+  sendAdvice: { action: send, channel: { $ref: "#/channels/advice" } }
+  sendRefusals: { action: send, channel: { $ref: "#/channels/refused" } }
+  sendPresence: { action: send, channel: { $ref: "#/channels/services" } }
+
+components:
+  schemas:
+    time:
+      type: string
+      format: date-time
+      pattern: "^\\d{4}-\\d\\d-\\d\\dT\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?(Z|[+-]\\d\\d:\\d\\d)$"
+    name:
+      type: [string, integer]
+      maxLength: 64
+    event:
+      type: object
+      required: [type, time]
+      properties:
+        type: { type: string }
+        time: { $ref: "#/components/schemas/time" }
+        machine: { type: string }
+        tool: { $ref: "#/components/schemas/name" }
+        feature: { $ref: "#/components/schemas/name" }
+        part: { $ref: "#/components/schemas/name" }
+        cutting: { type: boolean }
+        spindle_rpm: { type: number }
+        feed_mm_rev: { type: number, description: "The actual feed, override included." }
+        override_pct: { type: number }
+        power_kw: { type: number }
+        load_pct: { type: number }
+        torque_nm: { type: number }
+        force_n: { type: number }
+        value_mm: { type: number }
+        ra_um: { type: number }
+        vb_mm: { type: number }
+        change_mm: { type: number, description: The change in the feature's size. }
+        alert_id: { type: string }
+        by: { $ref: "#/components/schemas/name" }
+      oneOf:
+        - { properties: { type: { enum: [sample, tool_change] } }, required: [tool] }
+        - { properties: { type: { enum: [part, source_lost] } } }
+        - { properties: { type: { const: gauge } }, required: [feature, value_mm] }
+        - { properties: { type: { const: roughness } }, required: [tool, ra_um] }
+        - { properties: { type: { const: wear } }, required: [tool, vb_mm] }
+        - { properties: { type: { const: offset } }, required: [feature, change_mm] }
+        - { properties: { type: { const: acknowledge } }, required: [alert_id] }
+    alert:
+      type: object
+      required: [id, alert_id, time, kind, state, cell, machine, tool, message, acknowledged]
+      properties:
+        id: { type: string, description: "Of this message; the same on a resend and in a replay." }
+        alert_id: { type: string, description: "Of the alert, from raised to cleared." }
+        time: { $ref: "#/components/schemas/time" }
+        kind:
+          type: string
+          examples:
+            [offset_correction, gauge_request, tool_change, tool_broken, tool_missing, roughness, data_gap]
+        state: { enum: [raised, updated, cleared] }
+        cell: { type: string }
+        machine: { type: string }
+        tool: { type: string, description: Empty for the whole machine. }
+        message: { type: string }
+        feature: { type: [string, "null"] }
+        change_mm: { type: [number, "null"], description: "The change in size to make; 0 once cleared." }
+        due_in_s: { type: [number, "null"], minimum: 0 }
+        due_in_parts: { type: [integer, "null"], minimum: 0 }
+        acknowledged: { type: boolean }
+        acknowledged_by: { type: [string, "null"] }
+    tool:
+      type: object
+      description: proto/cutwin/v1/wear.proto and evaluator.proto describe each field.
+      required:
+        [time, cutting_s, vb_mm, vb_low_mm, vb_high_mm, force_n, temperature_c, ra_um, life_left_s]
+      properties:
+        time: { $ref: "#/components/schemas/time" }
+        machine: { type: string }
+        tool: { type: string }
+        operation: { type: string }
+        edge: { type: integer }
+        edge_started: { type: [string, "null"], format: date-time }
+        edge_inferred: { type: boolean }
+        condition: { type: string, examples: [sound, broken, missing] }
+        cutting_s: { type: number, minimum: 0 }
+        vb_mm: { type: number, minimum: 0 }
+        vb_low_mm: { type: number, minimum: 0 }
+        vb_high_mm: { type: number, minimum: 0 }
+        vb_max_mm: { type: number }
+        force_n: { type: number }
+        radial_force_n: { type: number }
+        temperature_c: { type: number }
+        life_left_s: { type: number, minimum: 0 }
+        life_left_low_s: { type: number, minimum: 0 }
+        life_left_high_s: { type: number, minimum: 0 }
+        speed_m_min: { type: number }
+        feed_mm_rev: { type: number }
+        pace: { type: number }
+        loads:
+          type: array
+          items:
+            type: object
+            properties:
+              signal: { type: string }
+              mean: { type: number }
+              peak: { type: number }
+              idle: { type: [number, "null"] }
+              life_mean: { type: number }
+        trusts:
+          type: array
+          items:
+            type: object
+            properties:
+              signal: { type: string }
+              share: { type: number, minimum: 0, maximum: 1 }
+        ra_um: { type: number }
+        ra_low_um: { type: number }
+        ra_high_um: { type: number }
+        ra_model: { type: string }
+        ra_due_in_s: { type: [number, "null"] }
+        sm_mm: { type: number }
+        pz_n: { type: number }
+        warnings: { type: array, items: { type: string } }
