@@ -7,6 +7,7 @@ import grpc
 import jsonschema
 import pytest
 import yaml
+
 from harness.clients import Grpc
 from harness.processes import NODE_MODULES, ROOT, cutwin, wait_for
 from harness.shifts import event, shift

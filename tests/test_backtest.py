@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import openpyxl
 import pytest
+
 from harness.processes import cutwin, json_lines
 from harness.tables import read_csv, write_csv
 
