@@ -6,8 +6,11 @@ use cutwin_api::{
     v1::{FeedAdvice, Finish, ToolWear},
 };
 use cutwin_bus::{Outputs, Service};
+use cutwin_cutting::finish::Gains;
 use cutwin_plant::{Machine, Operation, Plant};
 use serde::{Deserialize, Serialize};
+
+use crate::learnt::Learnt;
 
 /// Advice is given again only when the feed has moved by more than this share.
 const WORTH_SAYING: f64 = 0.02;
@@ -31,6 +34,7 @@ impl Advisor {
 #[serde(default)]
 pub struct State {
     advice: BTreeMap<String, FeedAdvice>,
+    pub(crate) learnt: BTreeMap<String, Learnt>,
 }
 
 impl State {
@@ -45,6 +49,7 @@ impl Service for Advisor {
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
+            state.learnt.entry(wear.tool.clone()).or_default().update(wear, finish);
             let Some(advice) = advise(machine.operation(&wear.tool), wear, finish) else {
                 continue;
             };
@@ -68,8 +73,9 @@ impl Service for Advisor {
 
 fn advise(operation: &Operation, wear: &ToolWear, finish: &Finish) -> Option<FeedAdvice> {
     let at_limit = finish.feed_at_limit_mm_rev?;
-    let highest_known = (operation.setup.process.teeth() * operation.laws.feed_range_mm().end())
-        .max(operation.programmed.feed_mm_rev);
+    let highest_known =
+        *operation.roughness.learnt(finish.emf_mv, Gains::default()).feed_range_mm_rev().end();
+    let highest_known = highest_known.max(operation.programmed.feed_mm_rev);
     let feed_mm_rev = (at_limit.min(highest_known) * 1e4).floor() / 1e4;
     Some(FeedAdvice {
         machine: wear.machine.clone(),

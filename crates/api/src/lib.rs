@@ -1,11 +1,13 @@
 //! Cutwin's messages, gRPC services and topic names.
 
 pub mod alert;
+mod checked;
 mod publication;
 mod stage;
 pub mod time;
 mod topics;
 
+pub use checked::checked;
 pub use generated::{internal::v1 as stream, v1};
 pub use publication::{OpenAlerts, Publication, RefusalNotice, ToolReport};
 pub use stage::Stage;

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use cutwin_plant::{Machine, Plant};
+use cutwin_plant::{Machine, Operation, Plant};
 use tonic::Status;
 
 use crate::{Handle, Intake, spool::lock};
@@ -56,6 +56,20 @@ impl<I: Intake> Directory<I> {
             read(machine, lock(&handle.states).get(&machine.id).unwrap_or(&unheard))
         };
         Ok(selected.into_iter().flat_map(read_one).collect())
+    }
+
+    /// What `read` finds in the state of the machine that has this tool, with the tool's operation.
+    pub fn of_tool<T>(
+        &self,
+        machine: &str,
+        tool: &str,
+        read: impl FnOnce(&Operation, &I::State) -> T,
+    ) -> Result<(Operation, T), Status> {
+        let (machine, handle) = self.find(machine)?;
+        let operation = machine.named_operation(tool).map_err(Status::not_found)?;
+        let unheard = I::State::default();
+        let found = read(operation, lock(&handle.states).get(&machine.id).unwrap_or(&unheard));
+        Ok((operation.clone(), found))
     }
 
     fn handle_of(&self, machine: &Machine) -> Option<&Handle<I>> {

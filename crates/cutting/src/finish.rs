@@ -1,6 +1,6 @@
 //! Recalibrates a roughness law from measurements.
 //!
-//! The logarithm of measured over published Ra is taken to be
+//! The logarithm of measured over modelled Ra is taken to be
 //! `bias + this edge's own + wear gain · (VB / limit)² + feed gain · ln(feed / programmed)`.
 
 use nalgebra::{Matrix4, Vector4};
@@ -34,6 +34,20 @@ pub struct Surface {
 impl Surface {
     fn terms(self) -> Vector4<f64> {
         Vector4::new(1.0, 1.0, self.worn.min(1.5).powi(2), self.feed_ratio.ln())
+    }
+}
+
+/// What a calibration has found, for use away from it. The default changes nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Gains {
+    pub bias: f64,
+    pub wear: f64,
+    pub feed: f64,
+}
+
+impl Gains {
+    pub(crate) fn factor(self, surface: Surface) -> f64 {
+        surface.terms().dot(&Vector4::new(self.bias, 0.0, self.wear, self.feed)).exp()
     }
 }
 
@@ -73,14 +87,29 @@ impl Calibration {
         )
     }
 
+    /// Before any reading, takes the model's own doubt in place of a published law's.
+    pub fn doubt_model(&mut self, log_deviation: f64) {
+        if self.readings == 0 {
+            self.covariance[(BIAS, BIAS)] = log_deviation.max(READING_DOUBT).powi(2);
+        }
+    }
+
     /// One deviation of the logarithm from part to part.
     pub fn scatter(&self) -> f64 {
         self.noise_variance.sqrt()
     }
 
-    /// What the readings add to the law's exponent of feed.
-    pub fn feed_gain(&self) -> f64 {
-        self.state[FEED]
+    pub fn gains(&self) -> Gains {
+        let state = &self.state;
+        Gains { bias: state[BIAS] + state[EDGE], wear: state[WEAR], feed: state[FEED] }
+    }
+
+    /// Moves to a model that gives `ratio` times the old one's Ra. What has been measured stands.
+    pub fn change_model(&mut self, ratio: f64) {
+        if self.readings > 0 {
+            self.state[BIAS] -= ratio.ln();
+            self.covariance[(BIAS, BIAS)] += EDGE_DOUBT.powi(2);
+        }
     }
 
     /// The share of the wear limit at which the factor will have grown `by`, if wear does that.

@@ -1,14 +1,22 @@
 //! The mathematics of metal cutting. No I/O, no clock and no async.
 
 mod cut;
+pub mod emf;
 pub mod finish;
+pub mod fit;
+pub mod hardness;
+pub mod plan;
 pub mod power_law;
+mod range;
+mod roughness;
 mod setup;
 pub mod size;
 mod usual;
 pub mod wear;
 
 pub use cut::{Cut, Forces};
+pub use range::significant;
+pub use roughness::Roughness;
 pub use setup::{Material, Process, Regime, Setup};
 pub use usual::Usual;
 

@@ -2,6 +2,8 @@
 
 use std::{fmt, ops::RangeInclusive};
 
+use crate::range::outside;
+
 /// On a given machine a published law is commonly a quarter off: one deviation of its logarithm.
 pub const LOG_DEVIATION: f64 = 0.25;
 
@@ -48,10 +50,6 @@ impl Law {
             * factors.hardness_hv.powf(d)
     }
 
-    pub fn feed_exponent(&self) -> f64 {
-        self.exponents[0]
-    }
-
     /// The feed that gives `value`, with the other factors as they are.
     pub fn feed_for(&self, value: f64, factors: Factors) -> f64 {
         (value / self.at(Factors { feed_mm: 1.0, ..factors })).powf(1.0 / self.exponents[0])
@@ -74,6 +72,18 @@ impl Laws {
     pub fn new(group: Group, milling: bool, stage: Stage) -> Self {
         let [ra_um, sm_mm, pz_n] = published(group, milling, stage);
         Self { ra_um, sm_mm, pz_n, group, milling, stage }
+    }
+
+    pub fn group(&self) -> Group {
+        self.group
+    }
+
+    pub fn is_milling(&self) -> bool {
+        self.milling
+    }
+
+    pub fn stage(&self) -> Stage {
+        self.stage
     }
 
     /// The feeds that the laws were fitted on.
@@ -124,14 +134,6 @@ impl fmt::Display for Laws {
         let stage = if self.stage == Stage::Rough { "rough" } else { "finish" };
         write!(formatter, "Ingemansson 2020, group {:?}, {stage} {process}", self.group)
     }
-}
-
-/// A value within a per cent of the range is a rounded spindle speed, not a new regime.
-fn outside(name: &str, value: f64, unit: &str, range: RangeInclusive<f64>) -> Option<String> {
-    let (low, high) = range.into_inner();
-    let shown = if value < 10.0 { (value * 1000.0).round() / 1000.0 } else { value.round() };
-    (value < 0.99 * low || value > 1.01 * high)
-        .then(|| format!("{name} {shown} {unit} is outside the fitted {low} to {high}"))
 }
 
 fn published(group: Group, milling: bool, stage: Stage) -> [Law; 3] {
@@ -205,6 +207,26 @@ mod tests {
                 );
             }
             assert_eq!(laws.warnings(factors, None), Vec::<String>::new());
+        }
+    }
+
+    #[test]
+    fn every_law_is_the_papers() {
+        let rows: Vec<&str> =
+            include_str!("../../../tests/papers/power-laws.csv").lines().collect();
+        assert_eq!(rows.len(), 1 + 24);
+        for row in &rows[1..] {
+            let cells: Vec<&str> = row.split(',').collect();
+            let group = if cells[0] == "M" { Group::M } else { Group::P };
+            let stage = if cells[2] == "rough" { Stage::Rough } else { Stage::Finish };
+            let laws = Laws::new(group, cells[1] == "milling", stage);
+            let law = match cells[3] {
+                "ra_um" => laws.ra_um,
+                "sm_mm" => laws.sm_mm,
+                _ => laws.pz_n,
+            };
+            let printed: Vec<f64> = cells[4..].iter().map(|cell| cell.parse().unwrap()).collect();
+            assert_eq!([&[f64::from(law.equation), law.c], &law.exponents[..]].concat(), printed);
         }
     }
 

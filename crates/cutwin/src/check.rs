@@ -1,8 +1,7 @@
 //! `cutwin check`.
 
-use std::collections::BTreeMap;
-
-use cutwin_plant::{Operation, Plant, PlantError};
+use cutwin_cutting::Regime;
+use cutwin_plant::{FileError, Plant};
 use serde_json::json;
 
 use crate::{
@@ -14,7 +13,7 @@ pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
     let plant = match Plant::load(&args.file) {
         Ok(plant) => plant,
         Err(error) => {
-            if let (true, PlantError::Invalid { problems, .. }) = (output.is_json, &error) {
+            if let (true, FileError::Invalid { problems, .. }) = (output.is_json, &error) {
                 output.json(&json!({ "valid": false, "errors": problems }))?;
             }
             return Err(error.into());
@@ -42,7 +41,7 @@ pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
         })
     });
     output.table(["Machine", "Cell", "Tool", "Operation", ">Life, min", "Features"], rows)?;
-    notes.iter().try_for_each(|note| output.line(format_args!("note: {note}")))?;
+    output.each("note", &notes)?;
     let (machines, cells) =
         (counted(plant.machines.len(), "machine"), counted(plant.cells().len(), "cell"));
     output.line(format_args!(
@@ -63,15 +62,11 @@ fn notes(plant: &Plant) -> Vec<String> {
             )
         })
         .collect();
-    let operations: BTreeMap<&str, &Operation> = plant
-        .machines
-        .values()
-        .flat_map(|machine| &machine.operations)
-        .map(|operation| (operation.id.as_str(), operation.as_ref()))
-        .collect();
-    for (id, operation) in operations {
-        let warnings = operation
-            .finish_warnings(operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
+    for (id, operation) in &plant.operations {
+        let Regime { speed_m_min, feed_mm_rev, .. } = operation.programmed;
+        let of_force = operation.force_warnings.iter();
+        notes.extend(of_force.map(|why| format!("operation {id:?}: force is extrapolated: {why}")));
+        let warnings = operation.roughness.warnings(speed_m_min, feed_mm_rev);
         notes.extend(
             warnings
                 .iter()
@@ -81,6 +76,11 @@ fn notes(plant: &Plant) -> Vec<String> {
             notes.push(format!("operation {id:?}: adaptive_feed is checked, but this version publishes no feed override"));
         }
     }
+    notes.extend(plant.guessed_encoding.map(|encoding| {
+        format!(
+            "the file is not UTF-8, and was read as {encoding}; check any name with other letters"
+        )
+    }));
     if plant.influxdb.is_none() {
         notes.push(crate::twin::NO_HISTORY.into());
     }

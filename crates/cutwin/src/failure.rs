@@ -2,7 +2,7 @@
 
 use std::{io, process::ExitCode};
 
-use cutwin_plant::{PlantError, SecretError};
+use cutwin_plant::{FileError, SecretError};
 use cutwin_table::TableError;
 
 /// A wrong call or a refused input, as opposed to a failure.
@@ -23,7 +23,7 @@ pub(crate) fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    if error.is::<PlantError>() || error.is::<TableError>() {
+    if error.is::<FileError>() || error.is::<TableError>() {
         eprintln!("{error}");
         return ExitCode::from(2);
     }

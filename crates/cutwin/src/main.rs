@@ -3,12 +3,16 @@
 mod args;
 mod backtest;
 mod check;
+mod engineer;
 mod failure;
+mod find;
 mod output;
 mod pipeline;
 mod plot;
+mod progress;
 mod replay;
 mod run;
+mod save;
 mod shop;
 mod signal;
 mod status;
@@ -19,7 +23,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use tracing_subscriber::EnvFilter;
 
 use crate::{
@@ -52,6 +56,16 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
         Command::Replay(args) => replay::replay(&args, &mut output),
         Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),
         Command::Simulate(args) => runtime()?.block_on(shop::simulate(args, &mut output)),
+        Command::Predict(args) => engineer::predict(&args, &mut output),
+        Command::Fit(args) => engineer::fit(&args, &mut output),
+        Command::Plan(args) => engineer::plan(&args, &mut output),
+        Command::Forecast(args) => engineer::forecast(&args, &mut output),
+        Command::Catalogue(args) => engineer::catalogue(&args, &mut output),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::aot::generate(shell, &mut Args::command(), "cutwin", &mut script);
+            output.line(String::from_utf8_lossy(&script).trim_end())
+        }
     };
     let flushed = output.flush();
     result.and(flushed)

@@ -6,6 +6,7 @@ use std::{
 };
 
 use comfy_table::{CellAlignment, Table, presets};
+use cutwin_cutting::significant;
 use serde::Serialize;
 
 pub(crate) struct Output {
@@ -27,6 +28,11 @@ impl Output {
         if self.is_json { Ok(writeln!(io::stderr(), "{text}")?) } else { self.line(text) }
     }
 
+    /// Each remark on a line, after its kind.
+    pub(crate) fn each(&mut self, kind: &str, remarks: &[String]) -> anyhow::Result<()> {
+        remarks.iter().try_for_each(|remark| self.summary(format_args!("{kind}: {remark}")))
+    }
+
     pub(crate) fn json(&mut self, value: &impl Serialize) -> anyhow::Result<()> {
         self.line(serde_json::to_string(value)?)
     }
@@ -37,10 +43,19 @@ impl Output {
         headings: [&str; N],
         rows: impl IntoIterator<Item = [String; N]>,
     ) -> anyhow::Result<()> {
+        self.wide_table(&headings, rows.into_iter().map(Vec::from))
+    }
+
+    /// The same, for when the number of columns is not known beforehand.
+    pub(crate) fn wide_table(
+        &mut self,
+        headings: &[&str],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> anyhow::Result<()> {
         let mut table = Table::new();
         table
             .load_style(presets::NOTHING)
-            .set_header(headings.map(|heading| heading.trim_start_matches('>')))
+            .set_header(headings.iter().map(|heading| heading.trim_start_matches('>')))
             .add_rows(rows);
         if table.is_empty() {
             return Ok(());
@@ -64,4 +79,13 @@ impl Output {
 /// `1 tool`, `2 tools`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// To four significant digits.
+pub(crate) fn figure(value: f64) -> String {
+    if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
+        significant(value, 4).to_string()
+    } else {
+        format!("{value:.3e}")
+    }
 }

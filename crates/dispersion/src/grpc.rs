@@ -1,8 +1,8 @@
 use std::pin::Pin;
 
 use cutwin_api::v1::{
-    Alert, ListAlertsRequest, ListAlertsResponse, ListFeaturesRequest, ListFeaturesResponse,
-    WatchAlertsRequest, WatchAlertsResponse,
+    Alert, ForecastRequest, ForecastResponse, ListAlertsRequest, ListAlertsResponse,
+    ListFeaturesRequest, ListFeaturesResponse, WatchAlertsRequest, WatchAlertsResponse,
     dispersion_service_server::{DispersionService, DispersionServiceServer},
 };
 use cutwin_bus::{Directory, Follower};
@@ -10,7 +10,7 @@ use tokio::sync::broadcast;
 use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
 use tonic::{Request, Response, Status};
 
-use crate::Dispersion;
+use crate::{Dispersion, forecast::forecast};
 
 pub fn grpc(
     directory: Directory<Follower<Dispersion>>,
@@ -46,6 +46,18 @@ impl DispersionService for Face {
         let alerts =
             self.directory.collect(&request.get_ref().machine, |_, state| state.alerts())?;
         Ok(Response::new(ListAlertsResponse { alerts }))
+    }
+
+    async fn forecast(
+        &self,
+        request: Request<ForecastRequest>,
+    ) -> Result<Response<ForecastResponse>, Status> {
+        let request = request.get_ref();
+        let (operation, learnt) =
+            self.directory.of_tool(&request.machine, &request.tool, |operation, state| {
+                state.learnt(operation)
+            })?;
+        forecast(&operation, learnt, request).map(Response::new).map_err(Status::invalid_argument)
     }
 
     async fn watch_alerts(

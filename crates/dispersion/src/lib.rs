@@ -2,11 +2,13 @@
 
 mod board;
 mod feature;
+mod forecast;
 mod grpc;
 mod instructions;
 mod rhythm;
 mod step;
 mod tool;
 
+pub use forecast::forecast_for_operation;
 pub use grpc::grpc;
 pub use step::{Dispersion, State};

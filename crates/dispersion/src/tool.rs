@@ -17,7 +17,7 @@ use crate::rhythm::{Due, Rhythm};
 const FEWEST_PARTS_AHEAD: usize = 20;
 const MOST_PARTS_AHEAD: usize = 300;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Tool {
     pub(crate) wear: Option<ToolWear>,
@@ -26,7 +26,9 @@ pub(crate) struct Tool {
     smooth_vb_mm: f64,
     pub(crate) last_cut_us: i64,
     pub(crate) cut_in_this_part_s: f64,
-    cut_per_part_s: Usual,
+    pub(crate) cut_per_part_s: Usual,
+    /// The bounds of the life of the latest edge while it was fresh, over the best guess.
+    pub(crate) fresh_life_shares: Option<[f64; 2]>,
 }
 
 impl Tool {
@@ -52,6 +54,10 @@ impl Tool {
         );
         if is_new {
             self.cut_in_this_part_s = self.cut_in_this_part_s.min(wear.cutting_s);
+        }
+        if (is_new || self.wear.is_none()) && wear.life_left_s > 0.0 {
+            self.fresh_life_shares =
+                Some([wear.life_left_low_s, wear.life_left_high_s].map(|s| s / wear.life_left_s));
         }
         (self.wear, self.finish) = (Some(wear.clone()), finish.clone());
         is_new

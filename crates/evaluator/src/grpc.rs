@@ -1,16 +1,19 @@
 use cutwin_api::v1::{
-    ListFinishesRequest, ListFinishesResponse,
+    DesignRequest, DesignResponse, FitRequest, FitResponse, ListFinishesRequest,
+    ListFinishesResponse, PredictRequest, PredictResponse, PredictRowsRequest, PredictRowsResponse,
     evaluator_service_server::{EvaluatorService, EvaluatorServiceServer},
 };
-use cutwin_bus::{Directory, Follower};
+use cutwin_bus::{Directory, Follower, heavy};
 use tonic::{Request, Response, Status};
 
-use crate::Evaluator;
+use crate::{Evaluator, design, fit, predict, predict::predict_for_tool, predictor::predict_rows};
+
+const REQUEST_BYTES_MAX: usize = 64 << 20;
 
 pub fn grpc(
     directory: Directory<Follower<Evaluator>>,
 ) -> EvaluatorServiceServer<impl EvaluatorService> {
-    EvaluatorServiceServer::new(Face(directory))
+    EvaluatorServiceServer::new(Face(directory)).max_decoding_message_size(REQUEST_BYTES_MAX)
 }
 
 struct Face(Directory<Follower<Evaluator>>);
@@ -23,5 +26,40 @@ impl EvaluatorService for Face {
     ) -> Result<Response<ListFinishesResponse>, Status> {
         let finishes = self.0.collect(&request.get_ref().machine, |_, state| state.finishes())?;
         Ok(Response::new(ListFinishesResponse { finishes }))
+    }
+
+    async fn predict(
+        &self,
+        request: Request<PredictRequest>,
+    ) -> Result<Response<PredictResponse>, Status> {
+        let request = request.get_ref();
+        let answer = if request.machine.is_empty() && request.tool.is_empty() {
+            predict(request, &self.0.plant().catalogue)
+        } else {
+            let (operation, tool) =
+                self.0.of_tool(&request.machine, &request.tool, |o, state| {
+                    state.tools.get(&o.tool).cloned().unwrap_or_default()
+                })?;
+            predict_for_tool(request, &operation, tool)
+        };
+        answer.map(Response::new).map_err(Status::invalid_argument)
+    }
+
+    async fn design(
+        &self,
+        request: Request<DesignRequest>,
+    ) -> Result<Response<DesignResponse>, Status> {
+        design(request.get_ref()).map(Response::new).map_err(Status::invalid_argument)
+    }
+
+    async fn fit(&self, request: Request<FitRequest>) -> Result<Response<FitResponse>, Status> {
+        heavy(|| fit(request.into_inner(), |_| {})).await
+    }
+
+    async fn predict_rows(
+        &self,
+        request: Request<PredictRowsRequest>,
+    ) -> Result<Response<PredictRowsResponse>, Status> {
+        heavy(move || predict_rows(request.get_ref())).await
     }
 }

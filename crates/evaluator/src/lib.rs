@@ -1,7 +1,14 @@
-//! Predicts the finish that each tool leaves.
+//! Predicts the finish that each tool leaves, and fits models to measured cuts.
 
+mod fit;
 mod grpc;
+mod predict;
+mod predictor;
 mod step;
+mod tool;
 
+pub use fit::{design, fit};
 pub use grpc::grpc;
+pub use predict::{predict, predict_for_operation};
+pub use predictor::{EMF_FACTORS, Predictor};
 pub use step::{Evaluator, State};

@@ -3,18 +3,13 @@ use std::collections::BTreeMap;
 use cutwin_api::{
     Stage,
     stream::{Event, event::Body},
-    v1::{Finish, ToolWear},
+    v1::Finish,
 };
 use cutwin_bus::{Outputs, Service};
-use cutwin_cutting::{
-    Z_90,
-    finish::{Calibration, Surface},
-};
-use cutwin_plant::{Machine, Operation};
+use cutwin_plant::Machine;
 use serde::{Deserialize, Serialize};
 
-/// One reading could be of a scratch.
-const READINGS_TO_FORECAST: u32 = 2;
+use crate::tool::Tool;
 
 pub struct Evaluator;
 
@@ -22,15 +17,7 @@ pub struct Evaluator;
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct State {
-    tools: BTreeMap<String, Tool>,
-}
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-struct Tool {
-    calibration: Calibration,
-    edge: u32,
-    finish: Finish,
+    pub(crate) tools: BTreeMap<String, Tool>,
 }
 
 impl State {
@@ -47,76 +34,26 @@ impl Service for Evaluator {
         for wear in &event.tools {
             let (operation, tool) =
                 (machine.operation(&wear.tool), state.tools.entry(wear.tool.clone()).or_default());
-            if std::mem::replace(&mut tool.edge, wear.edge) != wear.edge {
-                tool.calibration.change_edge();
+            tool.follow(wear);
+            match &event.body {
+                // A reading on an edge that has not cut is of the last edge's part.
+                Some(Body::Roughness(reading))
+                    if event.time_us > wear.edge_started_us
+                        && (wear.cutting_s > 0.0 || wear.edge == 1) =>
+                {
+                    tool.read(operation, wear, reading.ra_um);
+                }
+                Some(Body::TrialPass(pass)) => tool.trial_pass(pass.emf_mv, event.time_us),
+                _ => {}
             }
-            // A reading on an edge that has not cut is of the last edge's part.
-            if let Some(Body::Roughness(reading)) = &event.body
-                && event.time_us > wear.edge_started_us
-                && (wear.cutting_s > 0.0 || wear.edge == 1)
-            {
-                let published_um =
-                    operation.laws.ra_um.at(operation.factors(wear.speed_m_min, wear.feed_mm_rev));
-                tool.calibration.read(surface(operation, wear), reading.ra_um / published_um);
-            }
-            tool.finish = evaluate(operation, wear, &tool.calibration);
-            event.finishes.push(tool.finish.clone());
+            event.finishes.push(tool.evaluate(operation, wear));
         }
-    }
-}
-
-fn surface(operation: &Operation, wear: &ToolWear) -> Surface {
-    Surface {
-        worn: wear.vb_mm / operation.life.vb_max_mm,
-        feed_ratio: wear.feed_mm_rev / operation.programmed.feed_mm_rev,
-    }
-}
-
-fn evaluate(operation: &Operation, wear: &ToolWear, calibration: &Calibration) -> Finish {
-    let (laws, factors, surface) = (
-        &operation.laws,
-        operation.factors(wear.speed_m_min, wear.feed_mm_rev),
-        surface(operation, wear),
-    );
-    let (factor, deviation) = calibration.factor(surface);
-    let (ra_um, doubt) = (factor * laws.ra_um.at(factors), (Z_90 * deviation).exp());
-    // Once measured, the limit is held by nineteen parts in twenty, and not only by their mean.
-    let is_calibrated = calibration.readings() >= READINGS_TO_FORECAST;
-    let margin = if is_calibrated { (Z_90 * calibration.scatter()).exp() } else { 1.0 };
-    let room = operation.ra_max_um.map(|ra_max_um| ra_max_um / (ra_um * margin));
-    let due_in_s = room
-        .filter(|_| is_calibrated)
-        .and_then(|room| calibration.worn_when_grown(surface, room))
-        .filter(|worn| *worn <= surface.worn.max(1.0));
-    let cut = operation.cut(wear.speed_m_min, wear.feed_mm_rev);
-    let feed_exponent = (laws.ra_um.feed_exponent() + calibration.feed_gain()).max(0.3);
-    Finish {
-        machine: wear.machine.clone(),
-        tool: wear.tool.clone(),
-        time_us: wear.time_us,
-        model: laws.to_string(),
-        ra_um,
-        ra_low_um: ra_um / doubt,
-        ra_high_um: ra_um * doubt,
-        sm_mm: laws.sm_mm.at(factors),
-        pz_n: laws.pz_n.at(factors),
-        warnings: operation.finish_warnings(wear.speed_m_min, wear.feed_mm_rev),
-        readings: calibration.readings(),
-        due_in_s: due_in_s.map(|worn| {
-            operation.wear_law.time_between_s(&cut, wear.vb_mm, worn * operation.life.vb_max_mm)
-                / wear.pace
-        }),
-        fresh_edge_holds: room.is_none_or(|room| {
-            room * factor > calibration.factor(Surface { worn: 0.0, ..surface }).0
-        }),
-        feed_at_limit_mm_rev: room.map(|room| wear.feed_mm_rev * room.powf(1.0 / feed_exponent)),
-        feed_exponent,
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use cutwin_api::v1::Roughness;
+    use cutwin_api::v1::{Roughness, ToolWear, TrialPass};
     use cutwin_plant::Plant;
 
     use super::*;
@@ -134,8 +71,17 @@ mod tests {
     }
 
     fn step(machine: &str, state: &mut State, wear: ToolWear, ra_um: Option<f64>) -> Finish {
-        let plant = Plant::parse(include_str!("../../../deploy/plant.toml")).unwrap();
         let body = ra_um.map(|ra_um| Body::Roughness(Roughness { tool: wear.tool.clone(), ra_um }));
+        take(machine, state, wear, body)
+    }
+
+    fn trial_pass(machine: &str, state: &mut State, wear: ToolWear, emf_mv: f64) -> Finish {
+        let body = Body::TrialPass(TrialPass { tool: wear.tool.clone(), emf_mv });
+        take(machine, state, wear, Some(body))
+    }
+
+    fn take(machine: &str, state: &mut State, wear: ToolWear, body: Option<Body>) -> Finish {
+        let plant = Plant::parse(include_str!("../../../deploy/plant.toml")).unwrap();
         let mut event = Event { time_us: 1, tools: vec![wear], body, ..Event::default() };
         Evaluator.step(&plant.machines[machine], state, &mut event, &mut Outputs::default());
         event.finishes.remove(0)
@@ -196,6 +142,35 @@ mod tests {
         assert!((fresh.ra_um - 1.1).abs() < 0.08 && fresh.fresh_edge_holds);
         // The mean reaches 1.6 at VB 0.236, after about 1,450 s.
         assert!((1100.0..1450.0).contains(&fresh.due_in_s.unwrap()), "{fresh:?}");
+    }
+
+    #[test]
+    fn a_trial_pass_brings_in_the_thermo_emf_model_and_outlasts_the_edge() {
+        let (mut state, cut) = (State::default(), wear("T3", 140.0, 0.11));
+        let found = trial_pass("lathe-1", &mut state, cut.clone(), 10.8);
+        let expected = 1.593 * (90.0f64 / 86.0).powf(0.65) * 1.5f64.powf(0.36);
+        assert!(found.model.starts_with("thermo-EMF") && (found.ra_um - expected).abs() < 0.002);
+        let next =
+            step("lathe-1", &mut state, ToolWear { edge: 2, edge_started_us: 2, ..cut }, None);
+        assert!(next.ra_um == found.ra_um && next.warnings[0].contains("an earlier edge"));
+    }
+
+    #[test]
+    fn what_was_measured_survives_a_change_of_model_and_a_new_reading_still_tells() {
+        let (mut state, cut) = (State::default(), wear("T3", 160.0, 0.12));
+        let measured =
+            [1.2; 3].map(|ra_um| step("lathe-1", &mut state, cut.clone(), Some(ra_um)).ra_um);
+        let [first, second] =
+            [10.0, 15.0].map(|emf_mv| trial_pass("lathe-1", &mut state, cut.clone(), emf_mv).ra_um);
+        assert!((first - measured[2]).abs() < 1e-9 && (second / first - 1.75 / 1.2).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_trial_pass_of_a_milling_cutter_is_set_aside_with_a_warning() {
+        let found = trial_pass("mill-1", &mut State::default(), wear("T7", 140.0, 0.24), 10.0);
+        assert!(
+            found.model.starts_with("Ingemansson") && found.warnings[0].contains("for turning")
+        );
     }
 
     #[test]

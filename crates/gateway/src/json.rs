@@ -10,7 +10,7 @@ use cutwin_plant::{excerpt, nearest};
 use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 9] = [
+const TYPES: [&str; 10] = [
     "sample",
     "part",
     "gauge",
@@ -20,6 +20,7 @@ const TYPES: [&str; 9] = [
     "tool_change",
     "source_lost",
     "acknowledge",
+    "trial_pass",
 ];
 
 /// An event, and the machine that it names, if any.
@@ -61,6 +62,7 @@ struct Fields<'a> {
     cutting: Option<bool>,
     value_mm: Option<f64>,
     ra_um: Option<f64>,
+    emf_mv: Option<f64>,
     vb_mm: Option<f64>,
     change_mm: Option<f64>,
 }
@@ -118,6 +120,10 @@ pub fn parse(text: &str) -> Result<Parsed<'_>, String> {
             tool: tool.ok_or_else(|| missing("tool"))?,
             ra_um: fields.ra_um.ok_or_else(|| missing("ra_um"))?,
         }),
+        "trial_pass" => Kind::TrialPass(v1::TrialPass {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            emf_mv: fields.emf_mv.ok_or_else(|| missing("emf_mv"))?,
+        }),
         "wear" => Kind::Wear(v1::WearReading {
             tool: tool.ok_or_else(|| missing("tool"))?,
             vb_mm: fields.vb_mm.ok_or_else(|| missing("vb_mm"))?,
@@ -148,6 +154,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Part(fields)) => ("part", json!(fields)),
         Some(Kind::Gauge(fields)) => ("gauge", json!(fields)),
         Some(Kind::Roughness(fields)) => ("roughness", json!(fields)),
+        Some(Kind::TrialPass(fields)) => ("trial_pass", json!(fields)),
         Some(Kind::Wear(fields)) => ("wear", json!(fields)),
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),

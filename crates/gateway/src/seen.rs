@@ -31,7 +31,7 @@ impl Seen {
         let group = match kind {
             Kind::Gauge(gauge) => format!("gauge {}", gauge.feature),
             Kind::Part(_) => "part".into(),
-            Kind::Roughness(_) | Kind::Wear(_) => "reading".into(),
+            Kind::Roughness(_) | Kind::Wear(_) | Kind::TrialPass(_) => "reading".into(),
             _ => "action".into(),
         };
         let recent = self.0.entry(group).or_default();

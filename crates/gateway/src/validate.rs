@@ -6,6 +6,7 @@ use cutwin_api::{
     time,
     v1::{Acknowledge, Sample, machine_event::Kind},
 };
+use cutwin_cutting::emf::READING_RANGE_MV;
 use cutwin_plant::{Feature, Machine, check_name, excerpt, nearest};
 
 /// The year 2000. A control whose clock was never set reports 1970, or 1980.
@@ -45,6 +46,9 @@ pub(crate) fn event(machine: &Machine, kind: &Kind) -> Result<Option<String>, St
         }
         Kind::Roughness(reading) => {
             within("ra_um", reading.ra_um, 0.001..=200.0).and_then(|()| some_tool(&reading.tool))
+        }
+        Kind::TrialPass(pass) => {
+            within("emf_mv", pass.emf_mv, READING_RANGE_MV).and_then(|()| some_tool(&pass.tool))
         }
         Kind::Wear(reading) => {
             within("vb_mm", reading.vb_mm, 0.0..=5.0).and_then(|()| some_tool(&reading.tool))
@@ -110,9 +114,5 @@ fn name(field: &str, text: &str) -> Result<(), String> {
 }
 
 fn within(field: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), String> {
-    if range.contains(&value) {
-        Ok(())
-    } else {
-        Err(format!("{field} {value:?} is outside {} to {}", range.start(), range.end()))
-    }
+    cutwin_api::checked(field, Some(value), range).map(drop)
 }

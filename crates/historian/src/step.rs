@@ -63,6 +63,7 @@ impl Service for Historian {
                     .number("size_mm", gauge.value_mm)
                     .text("serial", &gauge.part),
                 Body::Roughness(reading) => line("reading").number("ra_um", reading.ra_um),
+                Body::TrialPass(pass) => line("reading").number("emf_mv", pass.emf_mv),
                 Body::WearReading(reading) => line("reading").number("vb_mm", reading.vb_mm),
                 Body::Offset(offset) => line("offset")
                     .tag("feature", &offset.feature)

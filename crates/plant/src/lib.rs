@@ -1,16 +1,21 @@
-//! The plant file, the material catalogue and their validation.
+//! The files that people write, and their validation: plants, jobs, catalogues and models.
 
 mod catalogue;
 mod file;
+mod job;
 mod machine;
 mod names;
 mod operation;
 mod plant;
+mod saved_model;
 mod secret;
 
-pub use file::{PlantError, Problem};
+pub use catalogue::{Catalogue, Class, Grade, Lathe, Named, Shelf, Stock};
+pub use file::{FileError, Problem, read_text};
+pub use job::{Basis, JobFile};
 pub use machine::Machine;
 pub use names::{check_name, excerpt, nearest, tool_name};
 pub use operation::{AdaptiveFeed, Feature, Operation};
 pub use plant::{Broker, BrokerAddress, InfluxApi, InfluxDb, Login, Plant};
+pub use saved_model::SavedModel;
 pub use secret::{Secret, SecretError};

@@ -1,6 +1,6 @@
 use std::sync::{Arc, LazyLock};
 
-use crate::{Feature, Operation, names::same_tool, tool_name};
+use crate::{Feature, Operation, excerpt, names::same_tool, tool_name};
 
 static ASSUMED: LazyLock<Operation> = LazyLock::new(Operation::assumed);
 
@@ -49,6 +49,19 @@ impl Machine {
             .iter()
             .find(|operation| operation.tool == tool)
             .map_or(&ASSUMED, Arc::as_ref)
+    }
+
+    /// The operation of a tool as a person spells it. The error lists the tools that have one.
+    pub fn named_operation(&self, tool: &str) -> Result<&Operation, String> {
+        let mut operations = self.operations.iter().map(Arc::as_ref);
+        operations.find(|operation| same_tool(&operation.tool, tool.trim())).ok_or_else(|| {
+            let tools: Vec<&str> = self.operations.iter().map(|o| o.tool.as_str()).collect();
+            let (id, tool) = (&self.id, excerpt(tool));
+            format!(
+                "{id} has no operation for a tool {tool:?}; it has them for [{}]",
+                tools.join(", ")
+            )
+        })
     }
 
     pub fn features(&self) -> impl Iterator<Item = (&Operation, &Feature)> {

@@ -1,11 +1,12 @@
 use cutwin_cutting::{
-    Cut, Process, Regime, Setup,
-    power_law::{Factors, Group, Laws, Stage},
+    Cut, Material, Process, Regime, Roughness, Setup,
+    fit::Inputs,
+    power_law::{Group, Laws, Stage},
     size::{Control, SizePhysics},
     wear::{ToolLife, WearLaw},
 };
 
-use crate::catalogue;
+use crate::catalogue::STEEL_MODULUS_MPA;
 
 /// What one tool does to one part.
 #[derive(Clone, Debug)]
@@ -14,16 +15,16 @@ pub struct Operation {
     pub id: String,
     pub tool: String,
     pub(crate) material_name: String,
+    pub(crate) modulus_mpa: f64,
     pub setup: Setup,
     pub programmed: Regime,
     /// The control varies the spindle to hold the programmed speed, so rpm says nothing of speed.
     pub constant_surface_speed: bool,
     pub life: ToolLife,
     pub wear_law: WearLaw,
-    pub laws: Laws,
-    /// False if `laws` were fitted on another kind of material.
-    pub(crate) laws_fit_material: bool,
-    pub tool_conductivity_w_mk: f64,
+    pub roughness: Roughness,
+    /// Why the fitted model of force, if there is one, may not hold in the programmed regime.
+    pub force_warnings: Vec<String>,
     pub ra_max_um: Option<f64>,
     pub adaptive_feed: Option<AdaptiveFeed>,
     pub features: Vec<Feature>,
@@ -47,43 +48,61 @@ pub struct AdaptiveFeed {
     pub max_pct: f64,
 }
 
-/// The geometry and life that an operation has unless it says otherwise.
-pub(crate) const ENTERING_ANGLE_DEG: f64 = 90.0;
-pub(crate) const CLEARANCE_DEG: f64 = 6.0;
-pub(crate) const NOSE_RADIUS_MM: f64 = 0.8;
+/// The geometry and life that an operation has unless it says otherwise. The material is C45.
+pub(crate) const USUAL_SETUP: Setup = Setup {
+    process: Process::Turning,
+    material: Material {
+        kc11_mpa: 1500.0,
+        mc: 0.22,
+        hardness_hv: 200.0,
+        conductivity_w_mk: 42.0,
+        heat_capacity_j_cm3k: 5.2,
+        melting_c: 1430.0,
+    },
+    hardness_hv: 200.0,
+    diameter_mm: 50.0,
+    entering_angle_deg: 90.0,
+    clearance_deg: 6.0,
+    nose_radius_mm: 0.8,
+};
 pub(crate) const TOOL_LIFE: ToolLife =
     ToolLife { life_s: 45.0 * 60.0, vb_max_mm: 0.3, taylor_exponent: 0.25 };
 
-pub(crate) fn usual_tool_conductivity_w_mk(process: Process) -> f64 {
-    if process == Process::Turning { 27.0 } else { 46.0 }
+pub(crate) fn usual_stage(depth_mm: f64) -> Stage {
+    if depth_mm > 1.0 { Stage::Rough } else { Stage::Finish }
+}
+
+pub(crate) fn usual_inputs(setup: &Setup, programmed: Regime) -> Inputs {
+    Inputs {
+        speed_m_min: programmed.speed_m_min,
+        feed_mm_rev: programmed.feed_mm_rev,
+        teeth: setup.process.teeth(),
+        depth_mm: Some(programmed.depth_mm),
+        hardness_hv: setup.hardness_hv,
+        conductivity_w_mk: if setup.process == Process::Turning { 27.0 } else { 46.0 },
+        nose_radius_mm: setup.nose_radius_mm,
+        rake_deg: 0.0,
+        emf_mv: None,
+    }
 }
 
 impl Operation {
     /// For a tool of which nothing is known.
     pub fn assumed() -> Self {
-        let (material_name, material) = catalogue::ASSUMED;
-        let setup = Setup {
-            process: Process::Turning,
-            material,
-            hardness_hv: material.hardness_hv,
-            diameter_mm: 50.0,
-            entering_angle_deg: ENTERING_ANGLE_DEG,
-            clearance_deg: CLEARANCE_DEG,
-            nose_radius_mm: NOSE_RADIUS_MM,
-        };
+        let (setup, laws) = (USUAL_SETUP, Laws::new(Group::P, false, Stage::Finish));
         let programmed = Regime { speed_m_min: 150.0, feed_mm_rev: 0.2, depth_mm: 1.0 };
         Self {
             id: String::new(),
             tool: String::new(),
-            material_name: material_name.into(),
+            material_name: "C45".into(),
+            modulus_mpa: STEEL_MODULUS_MPA,
             setup,
             programmed,
             constant_surface_speed: true,
             life: TOOL_LIFE,
             wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), TOOL_LIFE),
-            laws: Laws::new(Group::P, false, Stage::Finish),
-            laws_fit_material: true,
-            tool_conductivity_w_mk: usual_tool_conductivity_w_mk(setup.process),
+            roughness: Roughness::published(laws, usual_inputs(&setup, programmed)),
+            force_warnings: Vec::new(),
             ra_max_um: None,
             adaptive_feed: None,
             features: Vec::new(),
@@ -131,29 +150,5 @@ impl Operation {
 
     pub fn cut(&self, speed_m_min: f64, feed_mm_rev: f64) -> Cut {
         Cut::new(&self.setup, Regime { speed_m_min, feed_mm_rev, ..self.programmed })
-    }
-
-    /// Why the roughness laws may not hold in this regime.
-    pub fn finish_warnings(&self, speed_m_min: f64, feed_mm_rev: f64) -> Vec<String> {
-        if let Some(assumptions) = self.assumptions() {
-            return vec![assumptions];
-        }
-        let mut warnings = self
-            .laws
-            .warnings(self.factors(speed_m_min, feed_mm_rev), Some(self.programmed.depth_mm));
-        if !self.laws_fit_material {
-            warnings.push(format!("the laws were fitted on steel, not on {}", self.material_name));
-        }
-        warnings
-    }
-
-    /// The inputs of the roughness laws.
-    pub fn factors(&self, speed_m_min: f64, feed_mm_rev: f64) -> Factors {
-        Factors {
-            feed_mm: feed_mm_rev / self.setup.process.teeth(),
-            speed_m_min,
-            conductivity_w_mk: self.tool_conductivity_w_mk,
-            hardness_hv: self.setup.hardness_hv,
-        }
     }
 }

@@ -2,11 +2,12 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fmt,
     net::{Ipv4Addr, SocketAddr, SocketAddrV4},
+    sync::Arc,
 };
 
 use url::Url;
 
-use crate::{Machine, Secret, excerpt, nearest};
+use crate::{Catalogue, Machine, Operation, Secret, excerpt, nearest};
 
 /// A validated plant file.
 #[derive(Clone, Debug)]
@@ -18,6 +19,11 @@ pub struct Plant {
     pub influxdb: Option<InfluxDb>,
     /// By name.
     pub machines: BTreeMap<String, Machine>,
+    /// By id, whether or not a machine runs them.
+    pub operations: BTreeMap<String, Arc<Operation>>,
+    pub catalogue: Catalogue,
+    /// The code page that the file was read in, if that was a guess.
+    pub guessed_encoding: Option<&'static str>,
 }
 
 impl Plant {
@@ -34,6 +40,9 @@ impl Plant {
             grpc: None,
             influxdb: None,
             machines,
+            operations: BTreeMap::new(),
+            catalogue: Catalogue::built_in().clone(),
+            guessed_encoding: None,
         }
     }
 

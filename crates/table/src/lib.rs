@@ -14,3 +14,4 @@ mod xlsx;
 pub use header::same_name;
 pub use number::Mark;
 pub use table::{Column, Options, Table, TableError};
+pub use text::{decode, encodings};

@@ -259,7 +259,11 @@ fn read_text(
     };
     let texts = encodings
         .iter()
-        .map(|encoding| text::decode(bytes, encoding))
+        .map(|encoding| {
+            let why =
+                format!("this is not {} text; save the table as CSV or xlsx", encoding.name());
+            text::decode(bytes, encoding).map_err(|line| (Some(line), why))
+        })
         .collect::<Result<Vec<_>, _>>()?;
     let demerit = |(text, delimiter): &(usize, u8)| {
         delimited::split(&texts[*text], *delimiter, SEARCHED_ROWS)

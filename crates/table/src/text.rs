@@ -4,10 +4,8 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_1252};
 
-use crate::grid::Fault;
-
 /// The encodings that the bytes may be in, the likeliest first. Only a code page leaves any doubt.
-pub(crate) fn encodings(bytes: &[u8]) -> Vec<&'static Encoding> {
+pub fn encodings(bytes: &[u8]) -> Vec<&'static Encoding> {
     let start = &bytes[..bytes.len().min(1000)];
     let zeros_from =
         |first: usize| start.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
@@ -35,19 +33,11 @@ pub(crate) fn encodings(bytes: &[u8]) -> Vec<&'static Encoding> {
     }
 }
 
-pub(crate) fn decode<'a>(
-    bytes: &'a [u8],
-    encoding: &'static Encoding,
-) -> Result<Cow<'a, str>, Fault> {
+/// The error is the first line that is not text in this encoding.
+pub fn decode<'a>(bytes: &'a [u8], encoding: &'static Encoding) -> Result<Cow<'a, str>, u64> {
     let (text, malformed) = encoding.decode_with_bom_removal(bytes);
     match text.find('\0').or_else(|| text.find('\u{FFFD}').filter(|_| malformed)) {
         None => Ok(text),
-        Some(at) => {
-            let line = 1 + text[..at].matches('\n').count() as u64;
-            Err((
-                Some(line),
-                format!("this is not {} text; save the table as CSV or xlsx", encoding.name()),
-            ))
-        }
+        Some(at) => Err(1 + text[..at].matches('\n').count() as u64),
     }
 }

@@ -3,7 +3,7 @@
 use super::{Conditions, Estimate, Mark, Tolerance, Tracker};
 
 /// The band reaches this many deviations to each side of the centre.
-const BAND: f64 = 3.0;
+pub(super) const BAND: f64 = 3.0;
 /// A correction goes a little nearer the far limit, since the drift leaves it again at once.
 const FAR_SIDE: f64 = 2.7;
 /// Scatter may end an edge's life only once this many of its parts have been read.
@@ -193,7 +193,7 @@ impl Control {
             && change_mm.abs() >= least_mm
     }
 
-    fn within_caps(&self, wanted_mm: f64, entered_mm: f64) -> Action {
+    pub(super) fn within_caps(&self, wanted_mm: f64, entered_mm: f64) -> Action {
         let left_mm = (self.max_total_mm - entered_mm * wanted_mm.signum()).max(0.0);
         let most = (self.max_correction_mm.min(left_mm) / self.resolution_mm + 1e-9).floor();
         let steps = (wanted_mm.abs() / self.resolution_mm).round();

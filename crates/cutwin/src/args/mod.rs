@@ -1,6 +1,7 @@
 //! The command line.
 
 mod backtest;
+mod engineer;
 mod table;
 
 use std::{net::SocketAddr, path::PathBuf};
@@ -9,7 +10,10 @@ use clap::{Parser, Subcommand};
 use cutwin_api::Stage;
 use cutwin_plant::BrokerAddress;
 
-pub(crate) use self::backtest::{Backtest, BacktestSize, BacktestWear, PolicyName};
+pub(crate) use self::{
+    backtest::{Backtest, BacktestSize, BacktestWear, PolicyName},
+    engineer::{Catalogue, Fit, Forecast, Plan, Predict, Source},
+};
 
 /// An open digital twin for metal cutting. New here? Try `cutwin demo`.
 #[derive(Debug, Parser)]
@@ -51,8 +55,44 @@ pub(crate) enum Command {
     )]
     Simulate(Simulate),
     /// Run the twin's estimators over a table of a shop's own history
-    #[command(subcommand)]
+    #[command(
+        subcommand,
+        after_help = "Example:\n  cutwin backtest wear tools.csv --plot wear.svg"
+    )]
     Backtest(Backtest),
+    /// Predict the finish of a regime, or the feed for a required finish
+    #[command(after_help = "Examples:\n  \
+        cutwin predict --material 41Cr4 --hardness 30HRC --grade T15K6 --stage finish --speed 150 --feed 0.15\n  \
+        cutwin predict --group M --hardness 250 --conductivity 46 --process milling --stage finish --speed 150 --ra 0.8\n  \
+        cutwin predict --emf 10.8 --stage finish --feed 0.11 --speed 140 --nose-radius 1.2 --rake -4\n  \
+        cutwin predict --model model.json --rows cuts.csv\n  \
+        cutwin predict --machine lathe-1 --tool T3 --ra 1.6")]
+    Predict(Box<Predict>),
+    /// Plan trial cuts, and fit a model to what they measured
+    #[command(after_help = "Examples:\n  \
+        cutwin fit --plan cuts.csv --factors feed_mm_rev=0.08:0.24,speed_m_min=100:200\n  \
+        cutwin fit cuts.csv --target ra_um --factors feed_mm_rev,speed_m_min --out model.json\n  \
+        cutwin fit passes.csv --emf --out emf.json")]
+    Fit(Fit),
+    /// Find the best turning regime under a job's limits
+    #[command(after_help = "Examples:\n  cutwin plan deploy/job.toml --plot region.svg\n  \
+                            cutwin plan job.toml --machine lathe-1 --tool T3")]
+    Plan(Plan),
+    /// Forecast an edge's wear, force, heat, sizes and finish before it cuts
+    #[command(after_help = "Examples:\n  \
+        cutwin forecast --plant deploy/plant.toml --operation pin-finish --plot life.svg\n  \
+        cutwin forecast --machine lathe-1 --tool T3 --speed 180")]
+    Forecast(Forecast),
+    /// List the materials, tool grades and machines
+    #[command(
+        after_help = "Examples:\n  cutwin catalogue 5140\n  cutwin catalogue --catalogue ours.toml"
+    )]
+    Catalogue(Catalogue),
+    /// Print a script that completes commands and flags in a shell
+    #[command(
+        after_help = "Example:\n  cutwin completions bash > ~/.local/share/bash-completion/completions/cutwin"
+    )]
+    Completions { shell: clap_complete::aot::Shell },
 }
 
 #[derive(Debug, clap::Args)]

@@ -4,6 +4,9 @@ use std::path::{Path, PathBuf};
 
 use cutwin_table::{Mark, Options, Table, TableError};
 
+/// A file this large takes long enough to say so.
+const LARGE_BYTES: u64 = 2_000_000;
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct TableFile {
     /// A CSV, TSV or xlsx file; `-` is standard input
@@ -38,6 +41,9 @@ impl Reading {
             decimal: *decimal,
             sheet: sheet.clone(),
         };
+        if let Ok(size @ LARGE_BYTES..) = path.metadata().map(|metadata| metadata.len()) {
+            eprintln!("reading {}: {} MB", path.display(), size / 1_000_000);
+        }
         let table = Table::read(path, &options, wanted)?;
         if let Some(encoding) = table.guessed_encoding() {
             eprintln!(

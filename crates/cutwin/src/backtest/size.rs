@@ -252,7 +252,7 @@ fn draw(
             Layer::new("Held as wild", plot::RED, Shape::Dots(readings(true))),
         ],
     };
-    plot::save(
+    plot::panels(
         path,
         &format!("Size backtest: {}", args.table.file_name()),
         "Part",

@@ -281,7 +281,7 @@ fn draw(
         Layer::new("Wear limit", plot::RED, Shape::Levels(vec![args.vb_max])),
     ];
     let panel = Panel { y_label: "Flank wear VB, mm".into(), y_range: None, layers };
-    plot::save(
+    plot::panels(
         path,
         &format!("Wear backtest: {}", args.table.file_name()),
         "Cutting time, one tool after another, min",

@@ -15,7 +15,8 @@ use cutwin_api::{
 };
 use cutwin_plant::Plant;
 use serde::Serialize;
-use tonic::transport::Endpoint;
+
+use crate::find;
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 const LARGEST_ANSWER: usize = 256 << 20;
@@ -37,10 +38,7 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     /// Adds all that the process at `address` knows.
     pub(crate) async fn add(&mut self, address: &str) -> anyhow::Result<()> {
-        let endpoint =
-            Endpoint::from_shared(format!("http://{}", address.trim_start_matches("http://")))?;
-        let channel =
-            endpoint.connect_timeout(ANSWER_WITHIN).timeout(ANSWER_WITHIN).connect().await?;
+        let channel = find::connect(address, ANSWER_WITHIN).await?;
         // The generated clients share no trait, so only a macro can treat them alike.
         macro_rules! ask {
             ($client:ident . $call:ident ($request:ident)) => {

@@ -1,6 +1,5 @@
 //! `cutwin status`.
 
-mod find;
 mod gather;
 mod tables;
 
@@ -10,15 +9,11 @@ pub(crate) use self::{
     gather::Snapshot,
     tables::{tools_table, wear_text},
 };
-use crate::{args::Status, failure::refused, output::Output};
+use crate::{args::Status, failure::refused, find, output::Output};
 
 pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<()> {
     let plant = args.plant.as_deref().map(Plant::load).transpose()?;
-    let addresses = match &plant {
-        Some(plant) => find::addresses(plant).await?,
-        None if args.grpc.is_empty() => vec![Plant::DEFAULT_GRPC.to_string()],
-        None => args.grpc,
-    };
+    let addresses = find::addresses(plant.as_ref(), &args.grpc).await?;
     let mut snapshot = Snapshot::default();
     for address in &addresses {
         if let Err(error) = snapshot.add(address).await {

@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     board::{Board, Cause, Posting},
     feature::FeatureState,
+    forecast::Learnt,
     instructions,
     rhythm::Rhythm,
     tool::Tool,
@@ -69,6 +70,20 @@ impl State {
             .features()
             .filter_map(|(_, feature)| Some(self.work.features.get(&feature.id)?.forecast.clone()))
             .collect()
+    }
+
+    pub(crate) fn learnt(&self, operation: &Operation) -> Learnt {
+        let tracker = |feature: &Feature| {
+            let state = self.work.features.get(&feature.id)?;
+            state
+                .is_of(&operation.tool, feature)
+                .then(|| (feature.id.clone(), state.tracker.clone()))
+        };
+        Learnt {
+            tool: self.work.tools.get(&operation.tool).cloned().unwrap_or_default(),
+            cycle_s: self.work.rhythm.cycle_s(),
+            trackers: operation.features.iter().filter_map(tracker).collect(),
+        }
     }
 
     pub(crate) fn alerts(&self) -> Vec<Alert> {

@@ -191,6 +191,7 @@ impl State {
         // Under one spelling of the tool, so that `3` repeats `T3`.
         match &mut kind {
             Kind::Roughness(reading) => reading.tool.clone_from(&tool),
+            Kind::TrialPass(pass) => pass.tool.clone_from(&tool),
             Kind::Wear(reading) => reading.tool.clone_from(&tool),
             Kind::ToolChange(change) => change.tool.clone_from(&tool),
             _ => {}
@@ -214,6 +215,7 @@ impl State {
             }
             Kind::Gauge(gauge) => Body::Gauge(gauge),
             Kind::Roughness(reading) => Body::Roughness(reading),
+            Kind::TrialPass(pass) => Body::TrialPass(pass),
             Kind::Wear(reading) => Body::WearReading(reading),
             Kind::Offset(offset) => Body::Offset(offset),
             Kind::ToolChange(change) => Body::ToolChange(change),

@@ -1,8 +1,8 @@
 //! The `[broker]`, `[grpc]` and `[influxdb]` tables.
 
-use std::{net::SocketAddr, path::Path};
+use std::net::SocketAddr;
 
-use super::fields::Fields;
+use super::{Fields, Files};
 use crate::{Broker, InfluxApi, InfluxDb, Login, Secret, plant::parse_url};
 
 pub(super) fn socket_address(text: &str) -> Result<SocketAddr, String> {
@@ -10,8 +10,8 @@ pub(super) fn socket_address(text: &str) -> Result<SocketAddr, String> {
         .map_err(|_| format!("{text:?} must be an address and a port, like \"127.0.0.1:7411\""))
 }
 
-pub(super) fn broker(mut table: Fields<'_>, folder: &Path) -> Broker {
-    let login = login(&mut table, folder);
+pub(super) fn broker(mut table: Fields<'_>, files: Files<'_>) -> Broker {
+    let login = login(&mut table, files);
     let listen = table.parsed("listen", socket_address);
     let address = table.parsed("url", str::parse);
     if table.has("url") && table.has("listen") {
@@ -28,7 +28,7 @@ pub(super) fn broker(mut table: Fields<'_>, folder: &Path) -> Broker {
     }
 }
 
-pub(super) fn influxdb(mut table: Fields<'_>, folder: &Path) -> Option<InfluxDb> {
+pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<InfluxDb> {
     table.require(&["url"]);
     let url = table.parsed("url", |text| {
         let url = parse_url(text, &["http", "https"], "http://127.0.0.1:8086")?;
@@ -41,13 +41,13 @@ pub(super) fn influxdb(mut table: Fields<'_>, folder: &Path) -> Option<InfluxDb>
         }
         InfluxApi::V1 {
             database: or_default(table.name("database")),
-            login: login(&mut table, folder),
+            login: login(&mut table, files),
         }
     } else {
         for key in ["database", "username", "password_env", "password_file"] {
             table.forbid(key, "needs version = 1; versions 2 and 3 take bucket and token_env");
         }
-        let token = secret(&mut table, ["token", "token_env", "token_file"], folder);
+        let token = secret(&mut table, ["token", "token_env", "token_file"], files);
         InfluxApi::V2 {
             org: or_default(table.name("org")),
             bucket: or_default(table.name("bucket")),
@@ -58,8 +58,8 @@ pub(super) fn influxdb(mut table: Fields<'_>, folder: &Path) -> Option<InfluxDb>
     Some(InfluxDb { url: url?, api, spool_max_bytes: u64::from(spool_max_mb) << 20 })
 }
 
-fn login(table: &mut Fields<'_>, folder: &Path) -> Option<Login> {
-    let password = secret(table, ["password", "password_env", "password_file"], folder);
+fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {
+    let password = secret(table, ["password", "password_env", "password_file"], files);
     if password.is_some() {
         table.require(&["username"]);
     }
@@ -69,12 +69,12 @@ fn login(table: &mut Fields<'_>, folder: &Path) -> Option<Login> {
 fn secret(
     table: &mut Fields<'_>,
     [inline, variable, file]: [&'static str; 3],
-    folder: &Path,
+    files: Files<'_>,
 ) -> Option<Secret> {
     table.forbid(inline, &format!("does not belong in the plant file; give {variable} or {file}"));
     if table.has(variable) && table.has(file) {
         table.problem(file, format!("give {variable} or {file}, not both"));
     }
-    let from_file = table.parsed(file, |path| Ok(Secret::File(folder.join(path))));
+    let from_file = table.parsed(file, |path| files.path(path).map(Secret::File));
     table.name(variable).map(Secret::Environment).or(from_file)
 }

@@ -1,6 +1,6 @@
 //! Takes typed values out of TOML tables, noting each problem with its line and going on.
 
-use std::{cell::RefCell, ops::RangeInclusive};
+use std::{cell::RefCell, ops::RangeInclusive, sync::LazyLock};
 
 use toml::{
     Spanned,
@@ -13,14 +13,18 @@ use crate::{
     nearest,
 };
 
-pub(super) struct Document {
+const LIST_MAX: usize = 200;
+
+static EMPTY: LazyLock<DeTable<'static>> = LazyLock::new(DeTable::new);
+
+pub(crate) struct Document {
     /// Each with the byte that it is at.
     problems: RefCell<Vec<(usize, String)>>,
 }
 
 impl Document {
     /// Gives the root table to `read`, and returns its result only if no problem was noted.
-    pub(super) fn read<T>(
+    pub(crate) fn read<T>(
         text: &str,
         read: impl FnOnce(Fields<'_>) -> T,
     ) -> Result<T, Vec<Problem>> {
@@ -57,7 +61,7 @@ impl Document {
 }
 
 /// One table. When it is dropped, every key that nothing asked for is noted as unknown.
-pub(super) struct Fields<'a> {
+pub(crate) struct Fields<'a> {
     document: &'a Document,
     table: &'a DeTable<'a>,
     at: usize,
@@ -67,17 +71,17 @@ pub(super) struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     /// Names the table in later messages.
-    pub(super) fn call(&mut self, kind: &str, name: Option<&str>) {
+    pub(crate) fn call(&mut self, kind: &str, name: Option<&str>) {
         self.subject =
             name.map_or_else(|| format!("{kind}: "), |name| format!("{kind} {name:?}: "));
     }
 
-    pub(super) fn has(&self, key: &str) -> bool {
+    pub(crate) fn has(&self, key: &str) -> bool {
         self.table.contains_key(key)
     }
 
     /// Notes a problem at the line of `key`, or of the table if it has no such key.
-    pub(super) fn problem(&self, key: &str, message: impl AsRef<str>) {
+    pub(crate) fn problem(&self, key: &str, message: impl AsRef<str>) {
         let at = self.table.get_key_value(key).map_or(self.at, |(key, _)| key.span().start);
         self.document
             .problems
@@ -85,14 +89,25 @@ impl<'a> Fields<'a> {
             .push((at, format!("{}{}", self.subject, message.as_ref())));
     }
 
-    pub(super) fn require(&self, keys: &[&str]) {
+    pub(crate) fn require(&self, keys: &[&str]) {
         for key in keys.iter().filter(|key| !self.has(key)) {
             self.problem(key, format!("{key} is missing"));
         }
     }
 
+    pub(crate) fn require_one(&self, keys: &[&str]) {
+        if !keys.iter().any(|key| self.has(key)) {
+            self.problem("", format!("{} is missing", keys.join(" or ")));
+        }
+    }
+
+    /// Whether anything has been noted so far, anywhere in the file.
+    pub(crate) fn has_problems(&self) -> bool {
+        !self.document.problems.borrow().is_empty()
+    }
+
     /// Notes a key that means nothing here.
-    pub(super) fn forbid(&mut self, key: &'static str, why: &str) {
+    pub(crate) fn forbid(&mut self, key: &'static str, why: &str) {
         if self.value(key).is_some() {
             self.problem(key, format!("{key} {why}"));
         }
@@ -116,11 +131,11 @@ impl<'a> Fields<'a> {
         taken
     }
 
-    pub(super) fn flag(&mut self, key: &'static str) -> Option<bool> {
+    pub(crate) fn flag(&mut self, key: &'static str) -> Option<bool> {
         self.typed(key, "true or false", DeValue::as_bool)
     }
 
-    pub(super) fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
+    pub(crate) fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
         let number = self.typed(key, "a number, with no quotes", number)?;
         if !range.contains(&number) {
             self.problem(
@@ -132,7 +147,20 @@ impl<'a> Fields<'a> {
         Some(number)
     }
 
-    pub(super) fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
+    pub(crate) fn numbers(
+        &mut self,
+        key: &'static str,
+        range: RangeInclusive<f64>,
+    ) -> Option<Vec<f64>> {
+        let (low, high) = (range.start(), range.end());
+        let wanted = format!("a list of 1 to {LIST_MAX} numbers from {low} to {high}");
+        self.typed(key, &wanted, |value| {
+            let items = value.as_array().filter(|items| (1..=LIST_MAX).contains(&items.len()))?;
+            items.iter().map(|item| number(item.get_ref()).filter(|n| range.contains(n))).collect()
+        })
+    }
+
+    pub(crate) fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
         let number = self.number(key, f64::from(*range.start())..=f64::from(*range.end()))?;
         if number.fract() != 0.0 {
             self.problem(key, format!("{key} {number} must be a whole number"));
@@ -141,7 +169,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Text that `parse` accepts. Its error follows the key in the message.
-    pub(super) fn parsed<T>(
+    pub(crate) fn parsed<T>(
         &mut self,
         key: &'static str,
         parse: impl FnOnce(&str) -> Result<T, String>,
@@ -151,7 +179,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Any short text on one line. A whole number will do, as for `tool = 3` or `material = 4340`.
-    pub(super) fn name(&mut self, key: &'static str) -> Option<String> {
+    pub(crate) fn name(&mut self, key: &'static str) -> Option<String> {
         let name = self.typed(key, "text in quotes", name)?;
         let checked = if name.is_empty() { Err("is empty".into()) } else { check_name(name) };
         checked
@@ -160,20 +188,20 @@ impl<'a> Fields<'a> {
             .map(|()| name.to_owned())
     }
 
-    pub(super) fn id(&mut self, key: &'static str) -> Option<String> {
+    pub(crate) fn id(&mut self, key: &'static str) -> Option<String> {
         self.name(key).filter(|id| {
             check_id(id).map_err(|why| self.problem(key, format!("{key} {id:?} {why}"))).is_ok()
         })
     }
 
-    pub(super) fn names(&mut self, key: &'static str) -> Vec<&'a str> {
+    pub(crate) fn names(&mut self, key: &'static str) -> Vec<&'a str> {
         let all = |value: &'a DeValue<'a>| {
             value.as_array()?.iter().map(|item| name(item.get_ref())).collect()
         };
         self.typed(key, "a list of names, like [\"a\", \"b\"]", all).unwrap_or_default()
     }
 
-    pub(super) fn choice<T: Copy>(
+    pub(crate) fn choice<T: Copy>(
         &mut self,
         key: &'static str,
         choices: &[(&str, T)],
@@ -191,13 +219,24 @@ impl<'a> Fields<'a> {
         })
     }
 
-    pub(super) fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
+    pub(crate) fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
         let at = self.value(key)?.span().start;
         let table = self.typed(key, &format!("a table, written [{key}]"), DeValue::as_table)?;
         Some(self.child(key, table, at))
     }
 
-    pub(super) fn tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
+    pub(crate) fn table_or_empty(&mut self, key: &'static str) -> Fields<'a> {
+        self.table(key).unwrap_or_else(|| self.child(key, &EMPTY, self.at))
+    }
+
+    pub(crate) fn table_or_tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
+        match self.table.get(key).map(Spanned::get_ref) {
+            Some(DeValue::Array(_)) => self.tables(key),
+            _ => self.table(key).into_iter().collect(),
+        }
+    }
+
+    pub(crate) fn tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
         let all = |value: &'a DeValue<'a>| -> Option<Vec<(&'a DeTable<'a>, usize)>> {
             value
                 .as_array()?

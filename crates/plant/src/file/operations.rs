@@ -3,30 +3,32 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_cutting::{
-    Cut, Process, Regime, Setup,
-    power_law::{Group, Laws, Stage},
+    Cut, Process, Regime, Roughness, Setup,
+    power_law::{Group, Laws},
     size::{Control, Policy, Side, SizePhysics, Tolerance},
     wear::{ToolLife, WearLaw},
 };
 
-use super::fields::Fields;
+use super::{Edge, Fields, Files, RaChoice, cut, hardness_hv};
 use crate::{
-    AdaptiveFeed, Feature, Operation, catalogue,
-    operation::{
-        CLEARANCE_DEG, ENTERING_ANGLE_DEG, NOSE_RADIUS_MM, TOOL_LIFE, usual_tool_conductivity_w_mk,
-    },
+    AdaptiveFeed, Catalogue, Feature, Operation, SavedModel,
+    operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
     tool_name,
 };
 
 /// By id. An operation with a problem is `None`, so that a machine which names it is not blamed.
 pub(super) type Operations = BTreeMap<String, Option<Arc<Operation>>>;
 
-pub(super) fn read_all(root: &mut Fields<'_>) -> Operations {
+pub(super) fn read_all(
+    root: &mut Fields<'_>,
+    catalogue: &Catalogue,
+    files: Files<'_>,
+) -> Operations {
     let mut operations = Operations::new();
     for mut table in root.tables("operation") {
         let id = table.name("id");
         table.call("operation", id.as_deref());
-        let operation = read(&mut table, id.clone()).map(Arc::new);
+        let operation = read(&mut table, id.clone(), catalogue, files).map(Arc::new);
         if id.is_some_and(|id| operations.insert(id, operation).is_some()) {
             table.problem("id", "an earlier operation has this id");
         }
@@ -35,30 +37,27 @@ pub(super) fn read_all(root: &mut Fields<'_>) -> Operations {
 }
 
 /// Reads every key before giving up on any, so that all of the problems are noted.
-fn read(table: &mut Fields<'_>, id: Option<String>) -> Option<Operation> {
+fn read(
+    table: &mut Fields<'_>,
+    id: Option<String>,
+    catalogue: &Catalogue,
+    files: Files<'_>,
+) -> Option<Operation> {
     table.require(&["id", "tool", "material", "diameter_mm", "depth_mm", "speed_m_min"]);
     let tool = table.name("tool");
     if tool.as_deref().is_some_and(|tool| tool_name(tool).is_none()) {
         table.problem("tool", "tool 0 means no tool");
     }
-    let material_name = table.name("material");
-    let entry = material_name.as_ref().and_then(|name| {
-        catalogue::find(name)
-            .map_err(|why| table.problem("material", format!("material {name:?} {why}")))
-            .ok()
-    });
+    let stock = catalogue.materials.named_by(table, "material");
     let diameter_mm = table.number("diameter_mm", 0.1..=10_000.0);
     let process = read_process(table, diameter_mm);
     let feed_mm_rev = read_feed(table, process);
     let depth_mm = table.number("depth_mm", 0.001..=200.0);
     let speed_m_min = table.number("speed_m_min", 1.0..=5000.0);
-    let stage = table.choice("stage", &[("rough", Stage::Rough), ("finish", Stage::Finish)]);
-    let hardness_hv = table.number("hardness_hv", 15.0..=1000.0);
-    let entering_angle_deg =
-        table.number("entering_angle_deg", 5.0..=135.0).unwrap_or(ENTERING_ANGLE_DEG);
-    let clearance_deg = table.number("clearance_deg", 0.5..=30.0).unwrap_or(CLEARANCE_DEG);
-    let nose_radius_mm = table.number("nose_radius_mm", 0.01..=25.0).unwrap_or(NOSE_RADIUS_MM);
-    let conductivity = table.number("tool_conductivity_w_mk", 1.0..=2000.0);
+    let hardness_hv = hardness_hv(table);
+    let (edge, ra_choice) = (Edge::read(table, catalogue), RaChoice::read(table, files));
+    let force_model = cut::model(table, "force_model", files);
+    let clearance_deg = table.number("clearance_deg", 0.5..=30.0);
     let life = ToolLife {
         life_s: table
             .number("tool_life_min", 0.1..=100_000.0)
@@ -73,38 +72,72 @@ fn read(table: &mut Fields<'_>, id: Option<String>) -> Option<Operation> {
     let adaptive_feed = table.table("adaptive_feed").map(read_adaptive_feed);
     let features = read_features(table, process);
 
-    let entry = entry?;
-    let material = entry.material();
-    let hardness_hv = hardness_hv.unwrap_or(material.hardness_hv);
-    let setup = Setup {
+    let stock = stock?;
+    let mut setup = Setup {
         process,
-        material,
-        hardness_hv,
+        material: stock.material,
+        hardness_hv: hardness_hv.unwrap_or(stock.material.hardness_hv),
         diameter_mm: diameter_mm?,
-        entering_angle_deg,
-        clearance_deg,
-        nose_radius_mm,
+        clearance_deg: clearance_deg.unwrap_or(USUAL_SETUP.clearance_deg),
+        ..USUAL_SETUP
     };
     let programmed =
         Regime { speed_m_min: speed_m_min?, feed_mm_rev: feed_mm_rev?, depth_mm: depth_mm? };
-    let stage =
-        stage.unwrap_or(if programmed.depth_mm > 1.0 { Stage::Rough } else { Stage::Finish });
+    let (group, stage) =
+        (stock.class.group(), ra_choice.stage.unwrap_or(usual_stage(programmed.depth_mm)));
+    let laws = Laws::new(group.unwrap_or(Group::P), process != Process::Turning, stage);
+    let mut roughness = Roughness::published(laws, usual_inputs(&setup, programmed));
+    roughness.foreign_material = group.is_none().then(|| stock.names[0].as_str().into());
+    edge.apply(&mut setup, &mut roughness);
+    ra_choice.apply(table, &mut roughness);
+    let force_warnings =
+        force_model.and_then(|model| match_force(table, model, &roughness, &mut setup, programmed));
     Some(Operation {
         id: id?,
         tool: tool?,
-        material_name: material_name?,
+        material_name: stock.names[0].clone(),
+        modulus_mpa: stock.modulus_mpa,
         setup,
         programmed,
         constant_surface_speed,
         life,
         wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), life),
-        laws: Laws::new(entry.group().unwrap_or(Group::P), process != Process::Turning, stage),
-        laws_fit_material: entry.group().is_some(),
-        tool_conductivity_w_mk: conductivity.unwrap_or(usual_tool_conductivity_w_mk(process)),
+        roughness,
+        force_warnings: force_warnings.unwrap_or_default(),
         ra_max_um,
         adaptive_feed,
         features,
     })
+}
+
+/// Sets Kienzle's constants so that a sharp edge has the model's force in the programmed regime, and
+/// its growth with feed. Returns why the model may not hold there.
+fn match_force(
+    table: &Fields<'_>,
+    (label, model): (String, SavedModel),
+    roughness: &Roughness,
+    setup: &mut Setup,
+    programmed: Regime,
+) -> Option<Vec<String>> {
+    let SavedModel::Fitted(model) = model else {
+        table.problem("force_model", format!("force_model {label} is a model of roughness"));
+        return None;
+    };
+    let (model, inputs) =
+        (cut::bind(table, "force_model", (&label, *model), roughness)?, roughness.inputs);
+    let force_n =
+        |share: f64| model.value(&inputs.at(inputs.speed_m_min, share * inputs.feed_mm_rev));
+    let feed_exponent = (force_n(1.1) / force_n(1.0 / 1.1)).ln() / 1.21f64.ln();
+    if feed_exponent > 0.0 {
+        setup.material.mc = (1.0 - feed_exponent).clamp(0.0, 0.6);
+    }
+    let ratio = force_n(1.0) / Cut::new(setup, programmed).forces(0.0).cutting_n;
+    if !(0.1..=10.0).contains(&ratio) {
+        let why = format!("gives {ratio:.2} times the force usual for this cut; is it in newtons?");
+        table.problem("force_model", format!("force_model {label} {why}"));
+    }
+    setup.material.kc11_mpa *= ratio.clamp(0.1, 10.0);
+    Some(model.warnings(&inputs))
 }
 
 fn read_process(table: &mut Fields<'_>, diameter_mm: Option<f64>) -> Process {

@@ -78,10 +78,11 @@ fn a_secret_in_the_file_is_refused_and_never_quoted() {
 
 #[test]
 fn a_secret_file_is_found_beside_the_plant_file() {
-    let text = format!("{EXAMPLE}\n[influxdb]\nurl = \"http://host:8086\"\ntoken_file = \"token\"");
-    let api = Plant::parse_in(&text, Path::new("site")).unwrap().influxdb.unwrap().api;
+    let text =
+        format!("{EXAMPLE}\n[influxdb]\nurl = \"http://host:8086\"\ntoken_file = 'a\\token'");
+    let api = Plant::parse_in(&text, Files::In(Path::new("site"))).unwrap().influxdb.unwrap().api;
     assert!(
-        matches!(api, InfluxApi::V2 { token: Some(Secret::File(path)), .. } if path == Path::new("site/token"))
+        matches!(api, InfluxApi::V2 { token: Some(Secret::File(path)), .. } if path == Path::new("site/a/token"))
     );
 }
 
@@ -90,9 +91,13 @@ fn files_saved_on_windows_read_the_same() {
     let text = format!("\u{FEFF}{}", EXAMPLE.replace('\n', "\r\n"));
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [text.as_bytes(), &utf16] {
-        assert_eq!(Plant::parse(&decode(bytes).unwrap()).unwrap().machines.len(), 2);
+        assert_eq!(text::decode(bytes, Plant::parse).unwrap().0.machines.len(), 2);
     }
-    assert_eq!(decode(b"site = \"a\"\n# 40\xD5").unwrap_err()[0].line, 2);
+    // One letter cannot show its code page, but only one of them makes a steel of it.
+    let (before, after) = EXAMPLE.split_once("41Cr4").unwrap();
+    let cyrillic = [before.as_bytes(), b"40\xD5", after.as_bytes()].concat();
+    assert_eq!(text::decode(&cyrillic, Plant::parse).unwrap().1, Some("windows-1251"));
+    assert_eq!(text::decode(b"site = \"abcdefgh\"\n# \0", Plant::parse).unwrap_err()[0].line, 2);
 }
 
 #[test]

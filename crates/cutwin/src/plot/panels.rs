@@ -1,21 +1,15 @@
-//! Charts as SVG: panels above each other, on one horizontal axis.
+//! Panels above each other, on one horizontal axis.
 
-use std::{fs, ops::Range, path::Path};
+use std::{ops::Range, path::Path};
 
-use anyhow::{Context, anyhow};
-use plotters::{coord::Shift, prelude::*};
+use plotters::prelude::*;
 
-const WIDTH: u32 = 1100;
+use super::{Area, Drawn, WIDTH, save};
+
 const PANEL_HEIGHT: u32 = 330;
 const LEGEND_WIDTH: u32 = 190;
 /// A longer series is thinned, so that the file stays small.
 const POINTS_MAX: usize = 4000;
-
-/// Okabe and Ito's colours, which stay apart for the colour-blind.
-pub(crate) const BLUE: RGBColor = RGBColor(0, 114, 178);
-pub(crate) const RED: RGBColor = RGBColor(213, 94, 0);
-pub(crate) const GREY: RGBColor = RGBColor(150, 150, 150);
-pub(crate) const INK: RGBColor = RGBColor(40, 40, 40);
 
 pub(crate) enum Shape {
     /// Broken wherever a value is NaN.
@@ -25,6 +19,8 @@ pub(crate) enum Shape {
     Band(Vec<(f64, f64, f64)>),
     /// Dashed, across the panel.
     Levels(Vec<f64>),
+    /// Dashed, from the bottom to the top.
+    Marks(Vec<f64>),
 }
 
 pub(crate) struct Layer {
@@ -45,6 +41,7 @@ impl Layer {
                 entries.iter().flat_map(|(x, low, high)| [(*x, *low), (*x, *high)]).collect()
             }
             Shape::Levels(levels) => levels.iter().map(|level| (f64::NAN, *level)).collect(),
+            Shape::Marks(marks) => marks.iter().map(|mark| (*mark, f64::NAN)).collect(),
         }
     }
 }
@@ -56,39 +53,24 @@ pub(crate) struct Panel {
     pub(crate) layers: Vec<Layer>,
 }
 
-pub(crate) fn save(
+pub(crate) fn panels(
     path: &Path,
     title: &str,
     x_label: &str,
     panels: &[Panel],
 ) -> anyhow::Result<()> {
-    let mut svg = String::new();
-    {
-        let root =
-            SVGBackend::with_string(&mut svg, (WIDTH, 40 + PANEL_HEIGHT * panels.len() as u32))
-                .into_drawing_area();
-        root.fill(&WHITE)?;
-        let title: String = title.chars().filter(|character| !character.is_control()).collect();
-        let areas = root.titled(&title, ("sans-serif", 22))?.split_evenly((panels.len(), 1));
-        let x_range = extent(
-            panels.iter().flat_map(|panel| &panel.layers).flat_map(Layer::points).map(|(x, _)| x),
-            0.0,
-        );
-        for (area, panel) in areas.iter().zip(panels) {
-            draw(area, panel, x_label, x_range.clone())
-                .map_err(|why| anyhow!("the plot cannot be drawn: {why}"))?;
-        }
-        root.present()?;
-    }
-    fs::write(path, svg).with_context(|| format!("the plot cannot be saved as {}", path.display()))
+    let points = panels.iter().flat_map(|panel| &panel.layers).flat_map(Layer::points);
+    let x_range = extent(points.map(|(x, _)| x), 0.0);
+    save(path, title, PANEL_HEIGHT * panels.len() as u32, |root| {
+        let areas = root.split_evenly((panels.len(), 1));
+        areas
+            .iter()
+            .zip(panels)
+            .try_for_each(|(area, panel)| draw(area, panel, x_label, x_range.clone()))
+    })
 }
 
-fn draw(
-    area: &DrawingArea<SVGBackend<'_>, Shift>,
-    panel: &Panel,
-    x_label: &str,
-    x_range: Range<f64>,
-) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+fn draw(area: &Area<'_>, panel: &Panel, x_label: &str, x_range: Range<f64>) -> Drawn {
     let (plot_area, legend_area) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
     let y_range = panel.y_range.clone().unwrap_or_else(|| {
         extent(panel.layers.iter().flat_map(Layer::points).map(|(_, y)| y), 0.04)
@@ -140,14 +122,13 @@ fn draw(
                 chart.draw_series([Polygon::new(outline, wash)])?;
                 legend_area.draw(&Rectangle::new([(0, y - 6), (22, y + 6)], wash))?;
             }
-            Shape::Levels(levels) => {
-                for level in levels {
-                    chart.draw_series(DashedLineSeries::new(
-                        [(x_range.start, *level), (x_range.end, *level)],
-                        8,
-                        5,
-                        stroke,
-                    ))?;
+            Shape::Levels(places) | Shape::Marks(places) => {
+                for place in places {
+                    let ends = match shape {
+                        Shape::Levels(_) => [(x_range.start, *place), (x_range.end, *place)],
+                        _ => [(*place, y_range.start), (*place, y_range.end)],
+                    };
+                    chart.draw_series(DashedLineSeries::new(ends, 8, 5, stroke))?;
                 }
                 for x in [0, 13] {
                     legend_area.draw(&PathElement::new([(x, y), (x + 9, y)], stroke))?;

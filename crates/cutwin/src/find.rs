@@ -1,4 +1,4 @@
-//! Finds a plant's processes by what they have left on the broker.
+//! Finds a plant's running processes, and connects to them.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -7,12 +7,32 @@ use cutwin_api::Topics;
 use cutwin_bus::{Connection, Link, LinkEvent, Presence, Session};
 use cutwin_plant::{Broker, BrokerAddress, Plant};
 use tokio::time::timeout;
+use tonic::transport::{Channel, Endpoint};
 
 const CONNECT_WITHIN: Duration = Duration::from_secs(3);
 /// Retained messages come at once; this much silence means that all have.
 const QUIET: Duration = Duration::from_millis(300);
 
-pub(super) async fn addresses(plant: &Plant) -> anyhow::Result<Vec<String>> {
+/// Those on the plant's broker; or else those `given`; or else the usual one.
+pub(crate) async fn addresses(
+    plant: Option<&Plant>,
+    given: &[String],
+) -> anyhow::Result<Vec<String>> {
+    match (plant, given) {
+        (Some(plant), _) => on_broker(plant).await,
+        (None, []) => Ok(vec![Plant::DEFAULT_GRPC.to_string()]),
+        (None, given) => Ok(given.to_vec()),
+    }
+}
+
+pub(crate) async fn connect(address: &str, answer_within: Duration) -> anyhow::Result<Channel> {
+    let endpoint =
+        Endpoint::from_shared(format!("http://{}", address.trim_start_matches("http://")))?;
+    Ok(endpoint.connect_timeout(CONNECT_WITHIN).timeout(answer_within).connect().await?)
+}
+
+/// Each process leaves a retained message there.
+async fn on_broker(plant: &Plant) -> anyhow::Result<Vec<String>> {
     let connection = match &plant.broker {
         Broker::External { address, login } => Connection::new(address.clone(), login.as_ref())?,
         Broker::Embedded { listen } => Connection::new((*listen).into(), None)?,

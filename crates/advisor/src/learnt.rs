@@ -1,0 +1,49 @@
+//! What the services upstream have learnt of one tool.
+
+use cutwin_api::v1::{Finish, ToolWear};
+use cutwin_cutting::finish::Gains;
+use cutwin_plant::{Basis, Operation};
+use serde::{Deserialize, Serialize};
+
+/// A power this many times off the model's is a sensor's scale, not the cut's.
+const POWER_RATIOS: std::ops::RangeInclusive<f64> = 0.3..=5.0;
+/// Less cutting than this is mostly entry and exit.
+const POWER_KNOWN_AFTER_S: f64 = 10.0;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Learnt {
+    pace: Option<f64>,
+    power_ratio: Option<f64>,
+    emf_mv: Option<f64>,
+    gains: [f64; 3],
+    ra_readings: u32,
+}
+
+impl Learnt {
+    pub(crate) fn update(&mut self, wear: &ToolWear, finish: &Finish) {
+        let power = wear.loads.iter().find(|load| load.signal == "power_kw");
+        let model_kw = wear.force_n * wear.speed_m_min / 60_000.0;
+        let ratio = power.and_then(|load| Some((load.life_mean - load.idle?) / model_kw));
+        let ratio =
+            ratio.filter(|r| wear.cutting_s > POWER_KNOWN_AFTER_S && POWER_RATIOS.contains(r));
+        *self = Self {
+            pace: Some(wear.pace).filter(|pace| *pace > 0.0),
+            power_ratio: ratio.or(self.power_ratio),
+            emf_mv: finish.emf_mv,
+            gains: [finish.bias, finish.wear_gain, finish.feed_gain],
+            ra_readings: finish.readings,
+        };
+    }
+
+    pub(crate) fn basis<'a>(&self, operation: &'a Operation) -> Basis<'a> {
+        let [bias, wear, feed] = self.gains;
+        Basis {
+            operation,
+            roughness: operation.roughness.learnt(self.emf_mv, Gains { bias, wear, feed }),
+            ra_readings: self.ra_readings,
+            pace: self.pace.unwrap_or(1.0),
+            power_ratio: self.power_ratio,
+        }
+    }
+}

@@ -1,0 +1,15 @@
+use std::ops::RangeInclusive;
+
+/// A figure of a request, refused if it is given and outside `range`.
+pub fn checked(
+    name: &str,
+    value: Option<f64>,
+    range: RangeInclusive<f64>,
+) -> Result<Option<f64>, String> {
+    match value {
+        Some(value) if !range.contains(&value) => {
+            Err(format!("{name} {value:?} is outside {} to {}", range.start(), range.end()))
+        }
+        _ => Ok(value),
+    }
+}

@@ -1,0 +1,68 @@
+//! What to draw of a job: the allowed region, and where each limit runs.
+
+use super::{
+    Job,
+    curve::{Plane, Point},
+    region::{Polygon, Space, cells, spans},
+};
+
+/// The lines run this far, as a logarithm, beyond the machine's ranges.
+const MARGIN: f64 = 0.25;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Corner {
+    pub rpm: f64,
+    pub feed_mm_rev: f64,
+}
+
+/// Every side and segment is straight on logarithmic axes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Chart {
+    /// Polygons that are allowed, as if the machine were stepless.
+    pub region: Vec<Vec<Corner>>,
+    /// The lines or points of the region that a stepped machine can set.
+    pub steps: Vec<Vec<Corner>>,
+    /// Each limit's name and segments.
+    pub limits: Vec<(&'static str, Vec<[Corner; 2]>)>,
+}
+
+impl Job {
+    pub fn chart(&self) -> Chart {
+        let corner =
+            |[x, y]: Point| Corner { rpm: x.exp() / self.speed_m_min(1.0), feed_mm_rev: y.exp() };
+        let outlines = |space: &Space| -> Vec<Vec<Corner>> {
+            space.polygons().map(|shape| shape.corners.into_iter().map(corner).collect()).collect()
+        };
+        let space = self.space();
+        let is_stepped = space.steps.iter().any(|steps| !steps.is_empty());
+        let frame = self.frame();
+        let mut limits = Vec::new();
+        for limit in &space.limits {
+            let segment = |cell: Polygon| {
+                let excess = limit.excess(cell.inside);
+                let allowed = frame.into_iter().chain([excess]).try_fold(cell, Polygon::clipped)?;
+                let is_on = |point: &Point| excess.at(*point).abs() < 1e-9;
+                let (from, to) = allowed.edges().find(|(a, b)| a != b && is_on(a) && is_on(b))?;
+                Some([from, to].map(corner))
+            };
+            let pieces = cells(limit.value.breaks.clone().map(spans));
+            limits.push((limit.name, pieces.filter_map(segment).collect()));
+        }
+        Chart {
+            steps: if is_stepped { outlines(&space) } else { Vec::new() },
+            region: outlines(&Space { steps: Default::default(), ..space }),
+            limits,
+        }
+    }
+
+    fn frame(&self) -> [Plane; 4] {
+        let (rpm, feed) = (&self.rpm.range, &self.feed_mm_rev.range);
+        [
+            (self.speed_m_min(*rpm.start()).ln(), [-1.0, 0.0]),
+            (-self.speed_m_min(*rpm.end()).ln(), [1.0, 0.0]),
+            (feed.start().ln(), [0.0, -1.0]),
+            (-feed.end().ln(), [0.0, 1.0]),
+        ]
+        .map(|(constant, slopes)| Plane { constant: constant - MARGIN, slopes })
+    }
+}

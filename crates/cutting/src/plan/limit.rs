@@ -1,0 +1,30 @@
+//! One bound on one quantity.
+
+use super::curve::{Curve, Plane, Point};
+
+#[derive(Clone, Debug)]
+pub(super) struct Limit {
+    pub(super) name: &'static str,
+    pub(super) unit: &'static str,
+    pub(super) value: Curve,
+    pub(super) bound: f64,
+    /// The value must stay above the bound, not below it.
+    pub(super) is_floor: bool,
+}
+
+impl Limit {
+    /// The logarithm of how many times the limit is overstepped, in the piece that holds `point`.
+    pub(super) fn excess(&self, point: Point) -> Plane {
+        let (plane, sign) = (self.value.plane(point), if self.is_floor { -1.0 } else { 1.0 });
+        Plane {
+            constant: sign * (plane.constant - self.bound.ln()),
+            slopes: plane.slopes.map(|slope| sign * slope),
+        }
+    }
+
+    /// The same limit, with its bound given way by a factor of `exp(log_slack)`.
+    pub(super) fn eased(&self, log_slack: f64) -> Self {
+        let factor = if self.is_floor { -log_slack } else { log_slack }.exp();
+        Self { bound: self.bound * factor, ..self.clone() }
+    }
+}

@@ -1,0 +1,14 @@
+//! The process engineer's commands. Each runs the function that its gRPC call runs.
+
+mod catalogue;
+mod design;
+mod fit;
+mod forecast;
+mod plan;
+mod predict;
+mod rows;
+mod source;
+
+pub(crate) use self::{
+    catalogue::catalogue, fit::fit, forecast::forecast, plan::plan, predict::predict,
+};
