@@ -159,6 +159,7 @@ components:
         torque_nm: { type: number }
         force_n: { type: number }
         value_mm: { type: number }
+        emf_mv: { type: number }
         ra_um: { type: number }
         vb_mm: { type: number }
         change_mm: { type: number, description: The change in the feature's size. }
@@ -169,6 +170,7 @@ components:
         - { properties: { type: { enum: [part, source_lost] } } }
         - { properties: { type: { const: gauge } }, required: [feature, value_mm] }
         - { properties: { type: { const: roughness } }, required: [tool, ra_um] }
+        - { properties: { type: { const: trial_pass } }, required: [tool, emf_mv] }
         - { properties: { type: { const: wear } }, required: [tool, vb_mm] }
         - { properties: { type: { const: offset } }, required: [feature, change_mm] }
         - { properties: { type: { const: acknowledge } }, required: [alert_id] }

@@ -15,10 +15,9 @@ pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
         criterion: criterion.into(),
         unchecked: job.unchecked().into_iter().map(str::to_owned).collect(),
         laws: file.sources.iter().map(|(key, source)| ((*key).into(), source.clone())).collect(),
-        chart: with_chart.then(|| chart(job.chart())),
         ..PlanResponse::default()
     };
-    match job.plan() {
+    let answer = match job.plan() {
         Ok(plan) => PlanResponse {
             feasible: true,
             rpm: Some(plan.rpm),
@@ -37,7 +36,8 @@ pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
             easings: conflicts.iter().filter_map(easing).collect(),
             ..common
         },
-    }
+    };
+    PlanResponse { chart: with_chart.then(|| chart(job.chart(&answer.conflict))), ..answer }
 }
 
 fn reserve(reserve: &Reserve) -> LimitReserve {

@@ -73,7 +73,7 @@ fn check_names<'a>(columns: impl ExactSizeIterator<Item = &'a Column>) -> Result
     Ok(())
 }
 
-fn form(Trial { model, significance, cv_error_pct }: &Trial) -> FittedForm {
+fn form(Trial { model, significance, cv_error_pct, .. }: &Trial) -> FittedForm {
     let term = |((factor, _), term): ((&str, _), &Term)| FittedTerm {
         factor: factor.into(),
         coefficient: term.coefficient,

@@ -48,19 +48,18 @@ pub(crate) fn predict_for_tool(
     mut tool: Tool,
 ) -> Result<PredictResponse, String> {
     let PredictRequest { feed, ra_um, sm_mm, speed_m_min, vb_mm, emf_mv, .. } = *request;
-    let (machine, name) = (request.machine.clone(), request.tool.clone());
-    let allowed = PredictRequest {
-        machine,
-        tool: name,
-        feed,
-        ra_um,
-        sm_mm,
-        speed_m_min,
-        vb_mm,
-        emf_mv,
-        ..Default::default()
+    let rest = PredictRequest {
+        machine: String::new(),
+        tool: String::new(),
+        feed: None,
+        ra_um: None,
+        sm_mm: None,
+        speed_m_min: None,
+        vb_mm: None,
+        emf_mv: None,
+        ..request.clone()
     };
-    if allowed != *request {
+    if rest != PredictRequest::default() {
         return Err("the operation gives all but the feed, speed, wear and thermo-EMF".into());
     }
     if let Some(emf_mv) = checked("the thermo-EMF", emf_mv, READING_RANGE_MV)? {
@@ -73,7 +72,7 @@ pub(crate) fn predict_for_tool(
     let request = PredictRequest {
         speed_m_min: speed_m_min.or(tool.last.map(|last| last.speed_m_min)),
         feed: feed.or(latest_feed.filter(|_| ra_um.is_none() && sm_mm.is_none())),
-        ..allowed
+        ..request.clone()
     };
     let deviation = |speed_m_min, feed_mm_rev| match tool.readings() {
         0 => roughness.log_deviation(speed_m_min, feed_mm_rev),
@@ -182,7 +181,7 @@ fn described(request: &PredictRequest, catalogue: &Catalogue) -> Result<Roughnes
     let speed = [(request.speed_m_min.is_some(), "the speed")];
     let missing: Vec<&str> = speed.iter().chain(needs).filter(|(is, _)| !is).map(|n| n.1).collect();
     if !missing.is_empty() {
-        return Err(format!("this model also needs {}", missing.join(", and ")));
+        return Err(format!("this model also needs: {}", missing.join(", ")));
     }
 
     let laws = Laws::new(group.unwrap_or(Group::P), is_milling, stage);

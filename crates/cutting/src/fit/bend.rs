@@ -93,19 +93,27 @@ impl Shape {
         })
     }
 
-    /// Finds the likeliest kernel by a compass search, which needs no gradient.
+    /// Finds the likeliest kernel. The rows may be read as a gentle bend with much noise, or as a
+    /// sharp one with little, so the search starts once from each.
     fn tune(&mut self, factors: usize) {
         let priors = [vec![HEIGHT_PRIOR, NUGGET_PRIOR], vec![LENGTH_PRIOR; factors]].concat();
-        let mut logs: Vec<f64> = priors.iter().map(|(middle, _)| *middle).collect();
-        let mut least = self.misfit(&logs, &priors);
-        for step in [1.0, 1.0, 0.5, 0.5, 0.25, 0.25] {
+        let gentle: Vec<f64> = priors.iter().map(|(middle, _)| *middle).collect();
+        let sharp = [vec![0.0, -2.0], vec![0.0; factors]].concat();
+        let [first, second] = [gentle, sharp].map(|start| self.search(start, &priors));
+        self.kernel = Kernel::from_logs(if first.0 <= second.0 { &first.1 } else { &second.1 });
+    }
+
+    /// A compass search, which needs no gradient. Returns the least misfit, and where it is.
+    fn search(&mut self, mut logs: Vec<f64>, priors: &[(f64, f64)]) -> (f64, Vec<f64>) {
+        let mut least = self.misfit(&logs, priors);
+        for step in [0.5, 0.5, 0.5, 0.25, 0.25, 0.1, 0.1] {
             for index in 0..logs.len() {
                 for change in [step, -step] {
                     let start = logs[index];
                     for _ in 0..3 {
                         let mut tried = logs.clone();
                         tried[index] += change;
-                        match self.misfit(&tried, &priors) {
+                        match self.misfit(&tried, priors) {
                             misfit if misfit < least => (least, logs) = (misfit, tried),
                             _ => break,
                         }
@@ -116,7 +124,7 @@ impl Shape {
                 }
             }
         }
-        self.kernel = Kernel::from_logs(&logs);
+        (least, logs)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Fits every form, and chooses by the error on regimes that were left out.
 
+use nalgebra::DVector;
 use rand::{SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -14,8 +15,6 @@ use crate::Z_90;
 const FOLDS: usize = 10;
 /// Of more rows than this, an even sample is scored, and teaches each fold's bend.
 const SAMPLED_ROWS: usize = 100_000;
-/// A bend is harder to read and to trust, so its error must be under this share of the best plane's.
-const BEND_MUST_REACH: f64 = 0.95;
 /// A factor whose variance is inflated this many times nearly repeats the others.
 const INFLATION_MAX: f64 = 50.0;
 
@@ -27,11 +26,22 @@ pub struct Trial {
     pub significance: Option<Significance>,
     /// The mean error on regimes left out. `None` unless the target is always positive.
     pub cv_error_pct: Option<f64>,
+    /// The mean error on each regime left out: relative, if there is a `cv_error_pct`.
+    misses: Vec<f64>,
 }
 
 impl Trial {
     fn score(&self) -> f64 {
-        self.cv_error_pct.unwrap_or(self.model.cv_error)
+        let score = self.cv_error_pct.unwrap_or(self.model.cv_error);
+        if score.is_nan() { f64::INFINITY } else { score }
+    }
+
+    /// Whether this form's lead over another is more than one standard error, regime by regime.
+    fn clearly_beats(&self, other: &Self) -> bool {
+        let leads = other.misses.iter().zip(&self.misses).map(|(theirs, ours)| theirs - ours);
+        let leads = DVector::from_vec(leads.collect());
+        let error = (leads.variance() / (leads.len() - 1).max(1) as f64).sqrt();
+        other.score().is_infinite() || (self.score() < other.score() - 1e-9 && leads.mean() > error)
     }
 }
 
@@ -74,15 +84,23 @@ pub fn compare(data: &Data, mut starting: impl FnMut(Form)) -> Comparison {
         .inspect(|form| starting(*form))
         .map(|form| try_form(data, form, &folds))
         .collect();
-    let handicapped = |index: &usize| match &trials[*index] {
-        trial if trial.score().is_nan() => f64::INFINITY,
-        trial if trial.model.form == Form::GaussianProcess => {
-            trial.score() / BEND_MUST_REACH + 1e-9
-        }
-        trial => trial.score(),
+    // Among few rows, the least error often falls to a form by chance. Cutting mostly follows
+    // power laws, so that form stands until another is clearly better. A bend builds on it and
+    // risks little, so for that any gain will do.
+    let usual = trials.iter().position(|trial| trial.model.form == Form::Power).unwrap_or(0);
+    let is_better = |trial: &Trial| match trial.model.form {
+        Form::GaussianProcess => trial.score() < trials[usual].score() - 1e-9,
+        _ => trial.clearly_beats(&trials[usual]),
     };
-    let chosen =
-        (0..trials.len()).min_by(|a, b| handicapped(a).total_cmp(&handicapped(b))).unwrap_or(0);
+    let chosen = (0..trials.len())
+        .filter(|index| is_better(&trials[*index]))
+        .min_by(|a, b| trials[*a].score().total_cmp(&trials[*b].score()))
+        .unwrap_or(usual);
+    if let Some(lucky) = trials.iter().find(|trial| trial.score() < trials[chosen].score() - 0.05) {
+        let name = lucky.model.form.name();
+        notes
+            .push(format!("the {name} form has less error, but by no more than chance would give"));
+    }
     notes.extend(trials[chosen].model.cautions.iter().cloned());
     notes.extend(trials[chosen].significance.iter().flat_map(|tests| doubts(data, tests)));
     Comparison { trials, chosen, notes }
@@ -102,6 +120,7 @@ fn try_form(data: &Data, form: Form, folds: &[usize]) -> Trial {
     let all: Vec<usize> = (0..data.rows()).collect();
     let sample = all.iter().step_by(all.len().div_ceil(SAMPLED_ROWS));
     let (mut error, mut share, mut surprise) = (0.0, 0.0, 0.0);
+    let mut misses = Vec::new();
     for fold in 0..FOLDS.min(folds.len()) {
         let (held, taught): (Vec<usize>, Vec<usize>) =
             sample.clone().partition(|row| folds[data.regimes[**row] as usize] == fold);
@@ -112,6 +131,7 @@ fn try_form(data: &Data, form: Form, folds: &[usize]) -> Trial {
             let miss = (scaled.target_axis.unscale(mean) - measured).abs();
             error += miss;
             share += miss / measured;
+            misses.push((data.regimes[row], if is_positive { miss / measured } else { miss }));
             surprise += (value - mean).powi(2) / variance;
         }
     }
@@ -126,6 +146,9 @@ fn try_form(data: &Data, form: Form, folds: &[usize]) -> Trial {
         Factor { name: column.name.clone(), min, max, axis: *axis }
     };
     Trial {
+        misses: (misses.chunk_by(|a, b| a.0 == b.0))
+            .map(|repeats| repeats.iter().map(|(_, miss)| miss).sum::<f64>() / repeats.len() as f64)
+            .collect(),
         significance: (!bends).then(|| trend.significance(&scaled, data.rows())),
         cv_error_pct: is_positive.then(|| 100.0 * share / scored),
         model: Model {

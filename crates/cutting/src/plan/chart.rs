@@ -6,8 +6,8 @@ use super::{
     region::{Polygon, Space, cells, spans},
 };
 
-/// The lines run this far, as a logarithm, beyond the machine's ranges.
-const MARGIN: f64 = 0.25;
+/// How far, as a logarithm, the lines may run beyond the machine's ranges.
+const MARGINS: [f64; 5] = [0.25, 0.75, 1.5, 3.0, 6.0];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Corner {
@@ -27,7 +27,19 @@ pub struct Chart {
 }
 
 impl Job {
-    pub fn chart(&self) -> Chart {
+    /// Reaches far enough to show the limits in `wanted`, if it can.
+    pub fn chart(&self, wanted: &[String]) -> Chart {
+        let is_whole = |chart: &Chart| {
+            chart
+                .limits
+                .iter()
+                .all(|(name, lines)| !lines.is_empty() || !wanted.iter().any(|w| w == name))
+        };
+        let mut charts = MARGINS.into_iter().map(|margin| self.chart_within(margin));
+        charts.find(is_whole).unwrap_or_else(|| self.chart_within(MARGINS[0]))
+    }
+
+    fn chart_within(&self, margin: f64) -> Chart {
         let corner =
             |[x, y]: Point| Corner { rpm: x.exp() / self.speed_m_min(1.0), feed_mm_rev: y.exp() };
         let outlines = |space: &Space| -> Vec<Vec<Corner>> {
@@ -35,7 +47,7 @@ impl Job {
         };
         let space = self.space();
         let is_stepped = space.steps.iter().any(|steps| !steps.is_empty());
-        let frame = self.frame();
+        let frame = self.frame(margin);
         let mut limits = Vec::new();
         for limit in &space.limits {
             let segment = |cell: Polygon| {
@@ -55,7 +67,7 @@ impl Job {
         }
     }
 
-    fn frame(&self) -> [Plane; 4] {
+    fn frame(&self, margin: f64) -> [Plane; 4] {
         let (rpm, feed) = (&self.rpm.range, &self.feed_mm_rev.range);
         [
             (self.speed_m_min(*rpm.start()).ln(), [-1.0, 0.0]),
@@ -63,6 +75,6 @@ impl Job {
             (feed.start().ln(), [0.0, -1.0]),
             (-feed.end().ln(), [0.0, 1.0]),
         ]
-        .map(|(constant, slopes)| Plane { constant: constant - MARGIN, slopes })
+        .map(|(constant, slopes)| Plane { constant: constant - margin, slopes })
     }
 }

@@ -125,7 +125,7 @@ fn a_conflict_names_only_its_own_limits_and_what_would_end_it() {
 fn steps_are_blamed_only_if_a_stepless_machine_would_do() {
     let job = Job { rpm: stepped(&[20.0, 2000.0]), ra_max_um: Some(1.2), ..shaft(100.0, 2.0) };
     assert_eq!(job.plan().unwrap_err()[0].name, "rpm_steps");
-    assert!(!job.chart().region.is_empty() && job.chart().steps.is_empty());
+    assert!(!job.chart(&[]).region.is_empty() && job.chart(&[]).steps.is_empty());
 }
 
 proptest! {

@@ -13,6 +13,7 @@ use crate::{
     failure::refused,
     output::{Output, counted},
     plot::{self, Layer, Panel, Shape},
+    progress::Progress,
 };
 
 /// How many parts each forecast looks over.
@@ -135,7 +136,9 @@ fn run<'a>(
         0.0,
     );
     let mut answers: Vec<Answer<'a>> = Vec::with_capacity(tools.len());
+    let progress = Progress::new("backtesting", tools.len());
     for (tool, size_mm) in tools.iter().zip(sizes_mm) {
+        progress.reach(answers.len() + 1);
         if answers.last().is_some_and(|last| last.tool != *tool) {
             tracker.change_edge(&control.tolerance);
             offset_mm = 0.0;

@@ -14,6 +14,7 @@ use crate::{
     args::BacktestWear,
     output::{Output, counted},
     plot::{self, Layer, Panel, Shape},
+    progress::Progress,
 };
 
 const REGIME: [&str; 3] = ["speed_m_min", "feed_mm_rev", "depth_mm"];
@@ -176,10 +177,12 @@ fn run<'a>(history: &History<'a>, args: &BacktestWear) -> (Vec<Answer<'a>>, Vec<
     let (mut estimator, mut answers, mut trusts) =
         (WearEstimator::default(), Vec::new(), Vec::new());
     let (mut first, mut ratios, mut material) = ([None; 3], [1.0; 3], "");
+    let progress = Progress::new("backtesting", history.lives.last().map_or(0, |life| life.end));
     for life in &history.lives {
         estimator.change_edge(&law, 0.0);
         let (mut before_min, mut vb_mm) = (0.0, 0.0);
         for row in life.clone() {
+            progress.reach(row + 1);
             for (index, column) in history.regime.iter().enumerate() {
                 if let Some(value) = column.get(row).copied().flatten() {
                     ratios[index] = value / *first[index].get_or_insert(value);
