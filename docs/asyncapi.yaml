@@ -4,7 +4,7 @@ info:
   version: "1"
   description: >
     Cutwin's public MQTT topics. Later releases add fields, kinds and topics, so ignore those you do
-    not know. Everything is sent with QoS 1, at least once.
+    not know. All but feed overrides go with QoS 1, at least once.
   license:
     name: MIT
 defaultContentType: application/json
@@ -76,22 +76,46 @@ channels:
         payload: { $ref: "#/components/schemas/tool" }
   advice:
     address: cutwin/v1/{site}/advice/{cell}/{machine}/{tool}
-    description: Retained. The highest feed that holds the limit on Ra.
+    description: Retained. The regime for a tool's next part; proto/cutwin/v1/advisor.proto describes each field.
     parameters: { site: {}, cell: {}, machine: {}, tool: {} }
     messages:
       advice:
         payload:
           type: object
-          required: [time, machine, tool, feed_mm_rev, limit]
+          required: [time, machine, tool, feed_mm_rev, speed_m_min, limit, gain_pct]
           properties:
             time: { $ref: "#/components/schemas/time" }
             machine: { type: string }
             tool: { type: string }
             feed_mm_rev: { type: number }
             programmed_feed_mm_rev: { type: number }
-            limit: { type: string, examples: [roughness, model_range] }
-            ra_max_um: { type: number }
-            ra_um: { type: number, description: At the advised feed. }
+            speed_m_min: { type: number }
+            programmed_speed_m_min: { type: number }
+            spindle_rpm: { type: number }
+            aim: { type: string, examples: [output, cost] }
+            gain_pct: { type: number }
+            binding: { type: array, items: { type: string } }
+            limit: { type: string, examples: [roughness, size, power, tool_life, feed_max] }
+            feasible: { type: boolean }
+            ra_um: { type: number }
+            tool_life_min: { type: number }
+            ra_max_um: { type: [number, "null"] }
+            feed_at_ra_limit_mm_rev: { type: [number, "null"] }
+  feed:
+    address: cutwin/v1/{site}/feed/{cell}/{machine}
+    description: QoS 0. The feed override to run now, for this tool alone, until it expires.
+    parameters: { site: {}, cell: {}, machine: {} }
+    messages:
+      override:
+        payload:
+          type: object
+          required: [time, tool, override_pct, valid_for_s, reason]
+          properties:
+            time: { $ref: "#/components/schemas/time" }
+            tool: { type: string }
+            override_pct: { type: number, minimum: 1, maximum: 300 }
+            valid_for_s: { type: number, description: Counted from the time of the sample answered. }
+            reason: { type: string, examples: [air, entry, load, max, min, no_load] }
   refused:
     address: cutwin/v1/{site}/refused/{machine}
     description: Why a message, or one event of it, was not taken.
@@ -128,6 +152,7 @@ operations:
   sendOpenAlerts: { action: send, channel: { $ref: "#/channels/openAlerts" } }
   sendTools: { action: send, channel: { $ref: "#/channels/tools" } }
   sendAdvice: { action: send, channel: { $ref: "#/channels/advice" } }
+  sendOverrides: { action: send, channel: { $ref: "#/channels/feed" } }
   sendRefusals: { action: send, channel: { $ref: "#/channels/refused" } }
   sendPresence: { action: send, channel: { $ref: "#/channels/services" } }
 
@@ -166,7 +191,7 @@ components:
         alert_id: { type: string }
         by: { $ref: "#/components/schemas/name" }
       oneOf:
-        - { properties: { type: { enum: [sample, tool_change] } }, required: [tool] }
+        - { properties: { type: { enum: [sample, tool_change, teach_in] } }, required: [tool] }
         - { properties: { type: { enum: [part, source_lost] } } }
         - { properties: { type: { const: gauge } }, required: [feature, value_mm] }
         - { properties: { type: { const: roughness } }, required: [tool, ra_um] }
@@ -184,7 +209,7 @@ components:
         kind:
           type: string
           examples:
-            [offset_correction, gauge_request, tool_change, tool_broken, tool_missing, roughness, data_gap]
+            [offset_correction, gauge_request, tool_change, tool_broken, tool_missing, roughness, overload, data_gap]
         state: { enum: [raised, updated, cleared] }
         cell: { type: string }
         machine: { type: string }

@@ -8,8 +8,8 @@ const PROTO_ROOT: &str = "../../proto";
 const PUBLIC: [&str; 7] =
     ["advisor", "dispersion", "evaluator", "gateway", "historian", "runtime", "wear"];
 /// Messages that are also printed as JSON, where a time is RFC 3339 text.
-const TIMED: [&str; 6] =
-    ["Alert", "FeedAdvice", "Finish", "MachineLink", "SizeForecast", "ToolWear"];
+const TIMED: [&str; 7] =
+    ["Alert", "FeedAdvice", "FeedOverride", "Finish", "MachineLink", "SizeForecast", "ToolWear"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={PROTO_ROOT}");

@@ -1,6 +1,8 @@
 //! What the services upstream have learnt of one tool.
 
-use cutwin_api::v1::{Finish, ToolWear};
+use std::collections::BTreeMap;
+
+use cutwin_api::v1::{Finish, SizeForecast, ToolWear};
 use cutwin_cutting::finish::Gains;
 use cutwin_plant::{Basis, Operation};
 use serde::{Deserialize, Serialize};
@@ -18,6 +20,9 @@ pub(crate) struct Learnt {
     emf_mv: Option<f64>,
     gains: [f64; 3],
     ra_readings: u32,
+    pub(crate) idle_kw: f64,
+    /// One deviation of each feature's size.
+    pub(crate) scatters_mm: BTreeMap<String, f64>,
 }
 
 impl Learnt {
@@ -33,7 +38,13 @@ impl Learnt {
             emf_mv: finish.emf_mv,
             gains: [finish.bias, finish.wear_gain, finish.feed_gain],
             ra_readings: finish.readings,
+            idle_kw: power.and_then(|load| load.idle).unwrap_or(self.idle_kw),
+            scatters_mm: std::mem::take(&mut self.scatters_mm),
         };
+    }
+
+    pub(crate) fn note_size(&mut self, forecast: &SizeForecast) {
+        self.scatters_mm.insert(forecast.feature.clone(), forecast.scatter_mm);
     }
 
     pub(crate) fn basis<'a>(&self, operation: &'a Operation) -> Basis<'a> {

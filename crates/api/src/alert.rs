@@ -10,6 +10,7 @@ pub const TOOL_CHANGE: &str = "tool_change";
 pub const TOOL_BROKEN: &str = "tool_broken";
 pub const TOOL_MISSING: &str = "tool_missing";
 pub const ROUGHNESS: &str = "roughness";
+pub const OVERLOAD: &str = "overload";
 pub const DATA_GAP: &str = "data_gap";
 
 pub const RAISED: &str = "raised";

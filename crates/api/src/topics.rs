@@ -66,6 +66,10 @@ impl Topics {
         self.under(&["advice", cell, machine, tool])
     }
 
+    pub fn feed(&self, cell: &str, machine: &str) -> String {
+        self.under(&["feed", cell, machine])
+    }
+
     /// Where a worker says whether it is up, and at which gRPC address.
     pub fn presence(&self, cell: &str, stage: Stage) -> String {
         self.under(&["services", cell, stage.name()])

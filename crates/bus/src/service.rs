@@ -13,6 +13,8 @@ pub struct Outputs {
     pub events: Vec<Event>,
     /// For outsiders.
     pub publications: Vec<Publication>,
+    /// For outsiders, and of use only now: sent before anything is stored, and never again.
+    pub fleeting: Vec<Publication>,
     /// Lines for the service's own [`Spool`](crate::Spool).
     pub spool: String,
 }

@@ -147,6 +147,7 @@ impl<I: Intake> Worker<I> {
                 _ = tick.tick() => idle = true,
                 () = stop.cancelled() => idle = true,
             }
+            self.send_fleeting(&link);
             block_in_place(|| {
                 self.gather(&mut link);
                 self.commit(idle)?;
@@ -187,6 +188,15 @@ impl<I: Intake> Worker<I> {
             }
             event.into_iter().for_each(|event| self.on_link(event));
             call.into_iter().for_each(|call| self.on_call(call));
+            self.send_fleeting(link);
+        }
+    }
+
+    fn send_fleeting(&mut self, link: &Link) {
+        for Publication { topic, json, .. } in self.out.fleeting.drain(..) {
+            let is_sent = link.offer(&topic, json.into_bytes());
+            self.health
+                .count_dropped(u64::from(!is_sent), "a feed override, with no broker to take it");
         }
     }
 
@@ -238,7 +248,7 @@ impl<I: Intake> Worker<I> {
 
     /// An idle worker commits too, to clear its file of output that has been confirmed.
     fn commit(&mut self, idle: bool) -> Result<(), StoreError> {
-        let Outputs { events, publications, spool } = std::mem::take(&mut self.out);
+        let Outputs { events, publications, spool, .. } = std::mem::take(&mut self.out);
         let alerts: Vec<Alert> = match I::STAGE {
             Stage::Dispersion => events.iter().flat_map(|event| event.alerts.clone()).collect(),
             _ => Vec::new(),

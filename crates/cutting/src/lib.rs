@@ -2,6 +2,7 @@
 
 mod cut;
 pub mod emf;
+pub mod feed;
 pub mod finish;
 pub mod fit;
 pub mod hardness;
@@ -11,6 +12,7 @@ mod range;
 mod roughness;
 mod setup;
 pub mod size;
+pub mod tune;
 mod usual;
 pub mod wear;
 

@@ -72,8 +72,10 @@ fn notes(plant: &Plant) -> Vec<String> {
                 .iter()
                 .map(|warning| format!("operation {id:?}: Ra is extrapolated: {warning}")),
         );
-        if operation.adaptive_feed.is_some() {
-            notes.push(format!("operation {id:?}: adaptive_feed is checked, but this version publishes no feed override"));
+        if operation.adaptive_feed.is_some_and(|adaptive| adaptive.limit.is_none()) {
+            notes.push(format!(
+                "operation {id:?}: adaptive_feed has no limit, so its first part teaches one"
+            ));
         }
     }
     notes.extend(plant.guessed_encoding.map(|encoding| {

@@ -3,7 +3,10 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_advisor::Advisor;
-use cutwin_api::{time, v1::MachineEvent};
+use cutwin_api::{
+    time,
+    v1::{FeedOverride, MachineEvent},
+};
 use cutwin_bus::{Outputs, Service};
 use cutwin_dispersion::Dispersion;
 use cutwin_evaluator::Evaluator;
@@ -55,8 +58,13 @@ impl Pipeline {
             Evaluator.step(machine, &mut states.evaluator, &mut event, out);
             self.dispersion.step(machine, &mut states.dispersion, &mut event, out);
             self.advisor.step(machine, &mut states.advisor, &mut event, out);
+            event.advice.iter().for_each(|advice| states.gateway.heed(machine, advice));
             out.events.push(event);
         }
         Ok(outcome)
+    }
+
+    pub(crate) fn take_override(&mut self, machine: &str) -> Option<FeedOverride> {
+        self.states.get_mut(machine)?.gateway.take_override()
     }
 }

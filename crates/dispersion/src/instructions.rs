@@ -1,6 +1,6 @@
 //! The words of each alert.
 
-use cutwin_api::{time, v1::ToolWear};
+use cutwin_api::{stream::Overload, time, v1::ToolWear};
 use cutwin_plant::Feature;
 
 use crate::{board::Instruction, rhythm::Due};
@@ -88,6 +88,21 @@ pub(crate) fn missing() -> Instruction {
         "stop and look at the tool and the part: it went through the cut with no load".into(),
         Due::NOW,
     )
+}
+
+pub(crate) fn overload(Overload { signal, load, limit, is_heeded, .. }: &Overload) -> Instruction {
+    let unit = match signal.as_str() {
+        "power_kw" => "kW",
+        "torque_nm" => "N·m",
+        "force_n" => "N",
+        _ => "%",
+    };
+    let feed = if *is_heeded { "at the lowest feed" } else { "with the lowest feed advised" };
+    let [load, limit] = [load, limit].map(|value| cutwin_cutting::significant(*value, 3));
+    let text = format!(
+        "stop and look at the tool and the stock: the load is {load} {unit} {feed}, and its limit is {limit}"
+    );
+    plain("overload", text, Due::NOW)
 }
 
 pub(crate) fn rough_from_wear(ra_max_um: f64, due: Due) -> Instruction {

@@ -4,13 +4,13 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_api::{
     Encoding, MAX_MESSAGE_BYTES, Publication, RefusalNotice, Stage, Topics, time,
-    v1::{BatchOutcome, EventBatch, MachineEvent, Refusal},
+    v1::{BatchOutcome, EventBatch, FeedAdvice, MachineEvent, Refusal},
 };
 use cutwin_bus::{Intake, Message, Outputs, Turn};
-use cutwin_plant::{Plant, excerpt};
+use cutwin_plant::{Machine, Plant, excerpt};
 use prost::Message as _;
 
-use crate::{Outcome, State, json};
+use crate::{Outcome, State, freshness::Freshness, json};
 
 const EVENTS_PER_MESSAGE_MAX: usize = 10_000;
 const REASONS_PER_REPLY: usize = 100;
@@ -27,6 +27,7 @@ pub struct Gateway {
     reads_all_input: bool,
     /// For each machine, and for all unknown ones together: a second, and the refusals in it.
     published: BTreeMap<String, (i64, u32)>,
+    clocks: BTreeMap<String, Freshness>,
 }
 
 impl Gateway {
@@ -39,6 +40,39 @@ impl Gateway {
             cell: cell.to_owned(),
             reads_all_input,
             published: BTreeMap::new(),
+            clocks: BTreeMap::new(),
+        }
+    }
+
+    fn send_override(
+        &mut self,
+        machine: &Machine,
+        state: &mut State,
+        now_us: i64,
+        out: &mut Outputs,
+    ) {
+        let Some(advice) = state.take_override() else { return };
+        if self.clocks.entry(machine.id.clone()).or_default().is_fresh(advice.time_us, now_us) {
+            out.fleeting
+                .push(Publication::event(self.topics.feed(&machine.cell, &machine.id), &advice));
+        } else {
+            state.withheld += 1;
+        }
+    }
+
+    /// The advisor's word on a tool of this cell, for the feed loop.
+    fn heed(&self, message: &Message, turn: Turn<'_, State>) {
+        let advice = (message.payload.as_deref().ok())
+            .and_then(|bytes| serde_json::from_slice::<FeedAdvice>(bytes).ok());
+        let is_own = |advice: &FeedAdvice| {
+            self.topics.advice(&self.cell, &advice.machine, &advice.tool) == message.topic
+        };
+        match advice
+            .filter(is_own)
+            .and_then(|advice| Some((self.plant.machines.get(&advice.machine)?, advice)))
+        {
+            Some((machine, advice)) => turn.states.change(&machine.id).state.heed(machine, &advice),
+            None => turn.health.count_dropped(1, "a message that names no machine of this cell"),
         }
     }
 
@@ -78,18 +112,32 @@ impl Intake for Gateway {
     type Reply = BatchOutcome;
 
     fn subscriptions(&self) -> Vec<String> {
-        if self.reads_all_input {
-            return vec![self.topics.all(&["in"])];
+        let machines = || self.plant.machines.values().filter(|machine| machine.cell == self.cell);
+        let mut filters: Vec<String> = match self.reads_all_input {
+            true => vec![self.topics.all(&["in"])],
+            false => machines().map(|machine| self.topics.all(&["in", &machine.id])).collect(),
+        };
+        for machine in machines() {
+            let capped = machine
+                .operations
+                .iter()
+                .filter(|o| o.adaptive_feed.is_some() && o.ra_max_um.is_some());
+            filters.extend(
+                capped
+                    .map(|operation| self.topics.advice(&self.cell, &machine.id, &operation.tool)),
+            );
         }
-        let machines = self.plant.machines.values().filter(|machine| machine.cell == self.cell);
-        machines.map(|machine| self.topics.all(&["in", &machine.id])).collect()
+        filters
     }
 
     fn receive(&mut self, message: &Message, turn: Turn<'_, State>) -> BatchOutcome {
         let mut outcome = BatchOutcome::default();
         let now_us = time::now_us();
         let plant = Arc::clone(&self.plant);
-        let (name, encoding) = self.topics.parse_input(&message.topic).unwrap_or(("", None));
+        let Some((name, encoding)) = self.topics.parse_input(&message.topic) else {
+            self.heed(message, turn);
+            return outcome;
+        };
         let machine = match plant.machine(name) {
             Ok(machine) => machine,
             Err(reason) => {
@@ -132,6 +180,7 @@ impl Intake for Gateway {
                 }
             }
         }
+        self.send_override(machine, &mut numbered.state, now_us, turn.out);
         if numbered.epoch == 0 {
             numbered.epoch = now_us;
         }

@@ -10,7 +10,7 @@ use cutwin_plant::{excerpt, nearest};
 use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 10] = [
+const TYPES: [&str; 11] = [
     "sample",
     "part",
     "gauge",
@@ -21,6 +21,7 @@ const TYPES: [&str; 10] = [
     "source_lost",
     "acknowledge",
     "trial_pass",
+    "teach_in",
 ];
 
 /// An event, and the machine that it names, if any.
@@ -124,6 +125,7 @@ pub fn parse(text: &str) -> Result<Parsed<'_>, String> {
             tool: tool.ok_or_else(|| missing("tool"))?,
             emf_mv: fields.emf_mv.ok_or_else(|| missing("emf_mv"))?,
         }),
+        "teach_in" => Kind::TeachIn(v1::TeachIn { tool: tool.ok_or_else(|| missing("tool"))? }),
         "wear" => Kind::Wear(v1::WearReading {
             tool: tool.ok_or_else(|| missing("tool"))?,
             vb_mm: fields.vb_mm.ok_or_else(|| missing("vb_mm"))?,
@@ -155,6 +157,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Gauge(fields)) => ("gauge", json!(fields)),
         Some(Kind::Roughness(fields)) => ("roughness", json!(fields)),
         Some(Kind::TrialPass(fields)) => ("trial_pass", json!(fields)),
+        Some(Kind::TeachIn(fields)) => ("teach_in", json!(fields)),
         Some(Kind::Wear(fields)) => ("wear", json!(fields)),
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),

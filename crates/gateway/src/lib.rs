@@ -2,6 +2,7 @@
 
 mod coverage;
 mod engagement;
+mod freshness;
 mod grpc;
 mod intake;
 pub mod json;

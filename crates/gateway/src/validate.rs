@@ -58,6 +58,15 @@ pub(crate) fn event(machine: &Machine, kind: &Kind) -> Result<Option<String>, St
             Ok(Some(feature(machine, &offset.feature)?.0))
         }
         Kind::ToolChange(change) => some_tool(&change.tool),
+        Kind::TeachIn(teach) => {
+            let operation = machine.named_operation(&teach.tool)?;
+            match operation.adaptive_feed {
+                Some(adaptive) if adaptive.limit.is_none() => Ok(Some(operation.tool.clone())),
+                _ => {
+                    Err(format!("{} has no adaptive_feed with a limit to be taught", operation.id))
+                }
+            }
+        }
         Kind::SourceLost(_) => Ok(None),
         Kind::Acknowledge(Acknowledge { alert_id, by }) => {
             let rest = alert_id.strip_prefix(&machine.id).and_then(|rest| rest.strip_prefix(':'));

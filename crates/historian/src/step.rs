@@ -54,8 +54,17 @@ impl Service for Historian {
                 of_tool("gap", "").tag("kind", "lost").number("count", event.lost_before as f64),
             );
         }
+        if event.saved_s != 0.0 || event.shadow_saved_s != 0.0 {
+            let saved = of_tool("time_saved", "").number("saved_s", event.saved_s);
+            lines.push(saved.number("shadow_saved_s", event.shadow_saved_s));
+        }
         lines.extend(event.body.as_ref().map(|body| {
             match body {
+                Body::TeachIn(_) => line("teach_in").number("count", 1.0),
+                Body::Overload(overload) => line("overload")
+                    .number("open", f64::from(overload.is_raised))
+                    .number("load", overload.is_raised.then_some(overload.load))
+                    .number("limit", overload.is_raised.then_some(overload.limit)),
                 Body::Window(cut) => window(line("window"), cut),
                 Body::Part(part) => line("part").number("count", 1.0).text("serial", &part.part),
                 Body::Gauge(gauge) => line("reading")
@@ -89,6 +98,8 @@ impl Service for Historian {
         lines.extend(event.advice.iter().map(|advice| {
             of_tool("advice", &advice.tool)
                 .number("feed_mm_rev", advice.feed_mm_rev)
+                .number("speed_m_min", advice.speed_m_min)
+                .number("gain_pct", advice.gain_pct)
                 .text("limit", &advice.limit)
         }));
         lines.extend(

@@ -1,4 +1,4 @@
-//! The files that people write, and their validation: plants, jobs, catalogues and models.
+//! The files that people write, and their validation: plants, jobs, set-ups, catalogues and models.
 
 mod catalogue;
 mod file;
@@ -9,13 +9,15 @@ mod operation;
 mod plant;
 mod saved_model;
 mod secret;
+mod tuning;
 
 pub use catalogue::{Catalogue, Class, Grade, Lathe, Named, Shelf, Stock};
 pub use file::{FileError, Problem, read_text};
 pub use job::{Basis, JobFile};
 pub use machine::Machine;
 pub use names::{check_name, excerpt, nearest, tool_name};
-pub use operation::{AdaptiveFeed, Feature, Operation};
+pub use operation::{AdaptiveFeed, Advice, Feature, Operation};
 pub use plant::{Broker, BrokerAddress, InfluxApi, InfluxDb, Login, Plant};
 pub use saved_model::SavedModel;
 pub use secret::{Secret, SecretError};
+pub use tuning::{load_tuning, parse_tuning};

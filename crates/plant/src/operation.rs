@@ -1,6 +1,7 @@
 use cutwin_cutting::{
     Cut, Material, Process, Regime, Roughness, Setup,
     fit::Inputs,
+    plan::Costs,
     power_law::{Group, Laws, Stage},
     size::{Control, SizePhysics},
     wear::{ToolLife, WearLaw},
@@ -27,6 +28,9 @@ pub struct Operation {
     pub force_warnings: Vec<String>,
     pub ra_max_um: Option<f64>,
     pub adaptive_feed: Option<AdaptiveFeed>,
+    pub advice: Advice,
+    /// It cuts a thread, so its feed is never advised.
+    pub feed_is_pitch: bool,
     pub features: Vec<Feature>,
 }
 
@@ -43,9 +47,43 @@ pub struct Feature {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AdaptiveFeed {
-    pub power_limit_kw: Option<f64>,
+    /// A signal and its limit. With none, they are taught.
+    pub limit: Option<(&'static str, f64)>,
+    pub teach_margin_pct: f64,
     pub min_pct: f64,
     pub max_pct: f64,
+    pub valid_for_s: f64,
+    /// Only record what would have been saved.
+    pub shadow: bool,
+}
+
+/// What the advice between parts aims at, and how far it may go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Advice {
+    /// The operation has a table for it, so a change of regime is counted as time saved.
+    pub is_asked_for: bool,
+    pub is_cost: bool,
+    /// For the most output, a minute costs 1, and an edge only the time to change it.
+    pub costs: Costs,
+    /// The lowest and highest, of the programmed ones.
+    pub feed_pct: [f64; 2],
+    pub speed_pct: [f64; 2],
+    pub feed_max_is_given: bool,
+    pub power_max_kw: Option<f64>,
+    pub shortest_life_min: Option<f64>,
+}
+
+impl Advice {
+    pub(crate) const USUAL: Self = Self {
+        is_asked_for: false,
+        is_cost: false,
+        costs: Costs { per_min: 1.0, per_edge: 2.0 },
+        feed_pct: [50.0, 120.0],
+        speed_pct: [75.0, 120.0],
+        feed_max_is_given: false,
+        power_max_kw: None,
+        shortest_life_min: None,
+    };
 }
 
 /// The geometry and life that an operation has unless it says otherwise. The material is C45.
@@ -105,6 +143,8 @@ impl Operation {
             force_warnings: Vec::new(),
             ra_max_um: None,
             adaptive_feed: None,
+            advice: Advice::USUAL,
+            feed_is_pitch: false,
             features: Vec::new(),
         }
     }

@@ -1,6 +1,6 @@
 //! The parts that the shop makes, and the plant file that describes them.
 
-use std::fmt;
+use std::fmt::{self, Write};
 
 #[derive(Debug)]
 pub(crate) struct Job {
@@ -25,6 +25,8 @@ pub(crate) struct Pass {
     pub(crate) cut_s: f64,
     pub(crate) planned_life_min: f64,
     pub(crate) size: Option<Size>,
+    /// For an uneven forging under the feed loop: the keys of its table in the plant file.
+    pub(crate) adaptive_feed: Option<&'static str>,
 }
 
 #[derive(Debug)]
@@ -54,6 +56,7 @@ const fn turn(
         cut_s,
         planned_life_min,
         size: None,
+        adaptive_feed: None,
     }
 }
 
@@ -76,7 +79,10 @@ pub(crate) const JOBS: [Job; 4] = [
         material: "41Cr4",
         force_coefficient: 3100.0,
         passes: &[
-            turn("rough", "T1", [44.0, 2.0, 110.0, 0.35], [14.0, 25.0]),
+            Pass {
+                adaptive_feed: Some("power_limit_kw = 4.5"),
+                ..turn("rough", "T1", [44.0, 2.0, 110.0, 0.35], [14.0, 25.0])
+            },
             Pass {
                 size: Some(outer("od-40", 40.0, 0.04, 1)),
                 ..turn("finish", "T3", [40.0, 0.5, 150.0, 0.15], [16.0, 30.0])
@@ -101,7 +107,10 @@ pub(crate) const JOBS: [Job; 4] = [
         material: "X20Cr13",
         force_coefficient: 3300.0,
         passes: &[
-            turn("rough", "T1", [60.0, 1.5, 100.0, 0.3], [10.0, 20.0]),
+            Pass {
+                adaptive_feed: Some("teach_margin_pct = 15"),
+                ..turn("rough", "T1", [60.0, 1.5, 100.0, 0.3], [10.0, 20.0])
+            },
             Pass {
                 size: Some(Size { is_bore: true, ..outer("bore-32", 32.03, 0.06, 3) }),
                 ..turn("bore", "T5", [32.0, 0.4, 140.0, 0.12], [14.0, 28.0])
@@ -121,11 +130,16 @@ impl Job {
     pub(crate) fn operation_id(&self, pass: &Pass) -> String {
         format!("{}-{}", self.name, pass.name)
     }
-}
 
-/// The job's operations, as tables of a plant file.
-impl fmt::Display for Job {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+    /// As tables of a plant file.
+    pub(crate) fn operations(&self, asks_for_advice: bool) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = self.write(&mut text, asks_for_advice);
+        text
+    }
+
+    fn write(&self, out: &mut String, asks_for_advice: bool) -> fmt::Result {
         for pass in self.passes {
             let Pass {
                 tool,
@@ -154,6 +168,13 @@ impl fmt::Display for Job {
                 "diameter_mm = {diameter_mm}\ndepth_mm = {depth_mm}\nspeed_m_min = {speed_m_min}"
             )?;
             writeln!(out, "feed_mm_rev = {feed_mm_rev}\ntool_life_min = {planned_life_min}")?;
+            match pass.adaptive_feed.filter(|_| asks_for_advice) {
+                Some(keys) => {
+                    writeln!(out, "adaptive_feed = {{ {keys}, max_pct = 135, valid_for_s = 1.5 }}")?
+                }
+                None if asks_for_advice => writeln!(out, "advice = {{ aim = \"output\" }}")?,
+                None => {}
+            }
             if let Some(Size { id, is_bore, middle_mm, tolerance_mm, ra_max_um, .. }) = &pass.size {
                 let kind = if *is_bore { "inner" } else { "outer" };
                 writeln!(

@@ -3,10 +3,14 @@
 
 mod dice;
 mod edge;
+mod forging;
 mod jobs;
 mod machine;
 mod operator;
 mod shop;
 mod station;
+mod trial_job;
 
+pub use forging::{Forging, Roughing};
 pub use shop::{Fact, Settings, Shop, Truth};
+pub use trial_job::TrialJob;

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use cutwin_api::v1::{
-    Alert, Gauge, Offset, Part, Roughness, Sample, ToolChange, WearReading, machine_event::Kind,
+    Alert, FeedAdvice, FeedOverride, Gauge, Offset, Part, Roughness, Sample, ToolChange,
+    WearReading, machine_event::Kind,
 };
 
 use crate::{
@@ -61,6 +62,7 @@ pub(crate) struct Machine {
     parts: u64,
     silent_until_s: f64,
     asked_to_gauge: Vec<String>,
+    pub(crate) awaits_override: bool,
 }
 
 impl Machine {
@@ -81,6 +83,7 @@ impl Machine {
             parts: 0,
             silent_until_s: 0.0,
             asked_to_gauge: Vec::new(),
+            awaits_override: false,
             dice,
         };
         let first_wait_s = machine.dice.between(1.0, 20.0);
@@ -96,10 +99,33 @@ impl Machine {
         self.operator.hear(alert, now_s, &mut self.dice);
     }
 
+    pub(crate) fn take_advice(&mut self, advice: &FeedAdvice) {
+        for station in self.stations.iter_mut().filter(|station| station.pass.tool == advice.tool) {
+            station.next_regime = [
+                advice.feed_mm_rev / station.pass.feed_mm_rev,
+                advice.speed_m_min / station.pass.speed_m_min,
+            ];
+        }
+    }
+
+    pub(crate) fn set_override(&mut self, advice: &FeedOverride, until_s: f64) {
+        for station in self.stations.iter_mut().filter(|station| station.pass.tool == advice.tool) {
+            (station.feed_override, station.override_until_s) =
+                (advice.override_pct / 100.0, until_s);
+        }
+    }
+
     pub(crate) fn tick(&mut self, now_s: f64, out: &mut Happenings) {
         let Some(phase) = self.program.front_mut() else { return };
         let (motion, station) = (phase.motion, phase.station);
-        phase.left_s -= TICK_S;
+        let (own, is_feeding) =
+            (&mut self.stations[station], matches!(motion, Motion::Air | Motion::Cut));
+        // Advice that has expired never leaves the feed raised.
+        if now_s > own.override_until_s {
+            own.feed_override = own.feed_override.min(1.0);
+        }
+        let ((travel, wear), done) = (own.rates(), 1.0 - phase.left_s / own.pass.cut_s);
+        phase.left_s -= TICK_S * if is_feeding { travel } else { 1.0 };
         if phase.left_s <= 0.0 {
             self.program.pop_front();
         }
@@ -108,7 +134,7 @@ impl Machine {
         if motion == Motion::Cut {
             let Station { edge, pass, edge_number, .. } = &mut self.stations[station];
             let was_broken = edge.is_broken();
-            edge.cut(TICK_S * self.hardness.powi(3));
+            edge.cut(TICK_S * wear * self.hardness.powi(3));
             if edge.is_broken() && !was_broken {
                 out.facts.push((pass.tool, *edge_number, Fact::Broke { is_gone: edge.is_gone() }));
             }
@@ -116,7 +142,9 @@ impl Machine {
         if self.bad_luck && self.dice.chance(TICK_S / 20_000.0) {
             self.silent_until_s = now_s + self.dice.between(10.0, 60.0);
         }
-        let sample = self.sample(motion, station);
+        self.awaits_override =
+            is_feeding && self.stations[station].is_governed && now_s >= self.silent_until_s;
+        let sample = self.sample(motion, station, done);
         out.events.extend((now_s >= self.silent_until_s).then_some(Kind::Sample(sample)));
         if self.program.is_empty() {
             self.finish_part(out);
@@ -134,6 +162,7 @@ impl Machine {
         if self.parts.is_multiple_of(PARTS_IN_A_BAR) {
             self.hardness = self.dice.factor(0.025);
         }
+        self.stations.iter_mut().for_each(|station| station.regime = station.next_regime);
         self.program.push_back(Phase { motion: Motion::Stopped, station: 0, left_s: stopped_s });
         for (station, pass) in self.job.passes.iter().enumerate() {
             let moves = [
@@ -147,15 +176,18 @@ impl Machine {
         }
     }
 
-    fn sample(&mut self, motion: Motion, station: usize) -> Sample {
+    fn sample(&mut self, motion: Motion, station: usize, done: f64) -> Sample {
         let station = &self.stations[station];
-        let (rpm, feed_mm_rev) = (station.spindle_rpm(), station.pass.feed_mm_rev);
+        let (rpm, feed_mm_rev) =
+            (station.spindle_rpm(), station.feed_share() * station.pass.feed_mm_rev);
         let (spindle_rpm, feed_mm_rev, power_kw) = match motion {
             Motion::Stopped => (0.0, 0.0, 0.0),
             Motion::SpinUp => ((rpm / 2.0).round(), 0.0, 0.8 * RATED_KW),
             Motion::Rapid => (rpm, 20_000.0 / rpm, self.idle_kw),
             Motion::Air => (rpm, feed_mm_rev, self.idle_kw),
-            Motion::Cut => (rpm, feed_mm_rev, self.idle_kw + station.cutting_kw(self.hardness)),
+            Motion::Cut => {
+                (rpm, feed_mm_rev, self.idle_kw + station.cutting_kw(self.hardness, done))
+            }
         };
         let power_kw = power_kw * self.dice.factor(0.015);
         let is_mill = self.job.is_milled();
@@ -163,6 +195,7 @@ impl Machine {
             tool: station.pass.tool.into(),
             spindle_rpm: Some(spindle_rpm),
             feed_mm_rev: Some(rounded(feed_mm_rev, 3)),
+            override_pct: station.is_governed.then(|| rounded(100.0 * station.feed_override, 1)),
             power_kw: (!is_mill).then(|| rounded(power_kw, 3)),
             load_pct: is_mill.then(|| rounded(100.0 * power_kw / RATED_KW, 1)),
             cutting: self.says_when_cutting.then_some(motion == Motion::Cut),

@@ -2,7 +2,9 @@ use std::fmt::Write;
 
 use cutwin_api::{
     time,
-    v1::{Alert, EventBatch, MachineEvent, ToolChange, machine_event::Kind},
+    v1::{
+        Alert, EventBatch, FeedAdvice, FeedOverride, MachineEvent, ToolChange, machine_event::Kind,
+    },
 };
 
 use crate::{
@@ -23,11 +25,21 @@ pub struct Settings {
     pub breakage: bool,
     /// False for a shop in which neither wear nor heat moves a size.
     pub size_drifts: bool,
+    /// The plant file asks for advice on feed and speed, and the machines follow it.
+    pub obeys_advice: bool,
 }
 
 impl Settings {
     pub fn new(machines: usize, seed: u64, start_us: i64) -> Self {
-        Self { machines, seed, start_us, bad_luck: true, breakage: true, size_drifts: true }
+        Self {
+            machines,
+            seed,
+            start_us,
+            bad_luck: true,
+            breakage: true,
+            size_drifts: true,
+            obeys_advice: false,
+        }
     }
 }
 
@@ -53,10 +65,13 @@ pub struct Shop {
     machines: Vec<Machine>,
     start_us: i64,
     ticks: u64,
+    obeys_advice: bool,
 }
 
 impl Shop {
     pub const SITE: &str = "demo";
+    /// The time between two samples.
+    pub const TICK_S: f64 = TICK_S;
 
     pub fn new(settings: &Settings) -> Self {
         let mut counts = [0, 0];
@@ -71,6 +86,7 @@ impl Shop {
             machines: (0..settings.machines).map(machine).collect(),
             start_us: settings.start_us,
             ticks: 0,
+            obeys_advice: settings.obeys_advice,
         }
     }
 
@@ -92,7 +108,9 @@ impl Shop {
                 machine.id
             );
         }
-        JOBS.iter().take(self.machines.len()).fold(text, |text, job| text + &job.to_string())
+        JOBS.iter()
+            .take(self.machines.len())
+            .fold(text, |text, job| text + &job.operations(self.obeys_advice))
     }
 
     pub fn elapsed_s(&self) -> f64 {
@@ -106,6 +124,28 @@ impl Shop {
             .iter_mut()
             .filter(|machine| machine.id == alert.machine)
             .for_each(|machine| machine.hear(alert, now_s));
+    }
+
+    fn obeying(&mut self, id: &str) -> Option<&mut Machine> {
+        self.machines.iter_mut().find(|machine| self.obeys_advice && machine.id == id)
+    }
+
+    /// The machine takes it up with its next part.
+    pub fn take_advice(&mut self, advice: &FeedAdvice) {
+        self.obeying(&advice.machine).into_iter().for_each(|machine| machine.take_advice(advice));
+    }
+
+    pub fn set_override(&mut self, machine: &str, advice: &FeedOverride) {
+        let until_s = time::seconds(advice.time_us - self.start_us) + advice.valid_for_s;
+        self.obeying(machine).into_iter().for_each(|machine| machine.set_override(advice, until_s));
+    }
+
+    /// The machines whose last sample was of a feed that the twin governs.
+    pub fn awaiting_override(&self) -> impl Iterator<Item = &str> {
+        self.machines
+            .iter()
+            .filter(|machine| machine.awaits_override)
+            .map(|machine| machine.id.as_str())
     }
 
     /// Runs on until `elapsed_s`. Returns what each machine reported, and what really happened.

@@ -25,6 +25,12 @@ pub(crate) struct Station {
     warm_shift_mm: f64,
     scatter_mm: f64,
     may_break: bool,
+    /// Feed and speed over the programmed ones: in this part, and as advised for the next.
+    pub(crate) regime: [f64; 2],
+    pub(crate) next_regime: [f64; 2],
+    pub(crate) feed_override: f64,
+    pub(crate) override_until_s: f64,
+    pub(crate) is_governed: bool,
 }
 
 impl Station {
@@ -54,6 +60,11 @@ impl Station {
             warm_shift_mm: drifts * dice.between(-0.009, 0.002),
             scatter_mm: dice.between(0.001, 0.0018),
             may_break: settings.breakage,
+            regime: [1.0; 2],
+            next_regime: [1.0; 2],
+            feed_override: 1.0,
+            override_until_s: 0.0,
+            is_governed: settings.obeys_advice && pass.adaptive_feed.is_some(),
         }
     }
 
@@ -65,16 +76,42 @@ impl Station {
     }
 
     pub(crate) fn spindle_rpm(&self) -> f64 {
-        (1000.0 * self.pass.speed_m_min / (PI * self.pass.diameter_mm)).round()
+        (1000.0 * self.regime[1] * self.pass.speed_m_min / (PI * self.pass.diameter_mm)).round()
     }
 
-    /// `hardness` is the bar's, as a multiple of the usual.
-    pub(crate) fn cutting_kw(&self, hardness: f64) -> f64 {
+    /// The actual feed over the programmed one.
+    pub(crate) fn feed_share(&self) -> f64 {
+        self.regime[0] * self.feed_override
+    }
+
+    /// How much faster than programmed the tool travels, and how much faster it wears.
+    pub(crate) fn rates(&self) -> (f64, f64) {
+        (self.feed_share() * self.regime[1], self.feed_share().powf(1.4) * self.regime[1].powf(4.5))
+    }
+
+    fn force_share(&self) -> f64 {
+        self.feed_share().powf(0.75) * self.regime[1].powf(-0.15)
+    }
+
+    /// `hardness` is the bar's, as a multiple of the usual. `done` is the share of the cut behind.
+    pub(crate) fn cutting_kw(&self, hardness: f64, done: f64) -> f64 {
+        // A forging is light at its ends, and heavy where its flash was.
+        let depth = if self.is_governed {
+            0.55 + 0.65 * (-((done - 0.55) / 0.22).powi(2)).exp()
+        } else {
+            1.0
+        };
         let force_n = self.sharp_force_n
+            * depth
+            * self.force_share()
             * hardness
             * self.edge.bluntness
             * (1.0 + self.force_per_wear * self.edge.vb_mm());
-        if self.edge.is_gone() { 0.0 } else { force_n * self.pass.speed_m_min / 60_000.0 }
+        if self.edge.is_gone() {
+            0.0
+        } else {
+            force_n * self.regime[1] * self.pass.speed_m_min / 60_000.0
+        }
     }
 
     /// How far the size of a part finished now is from the middle of its tolerance.
@@ -84,7 +121,7 @@ impl Station {
         let outward_mm = uncut_mm
             + self.size_per_wear * vb_mm
             + self.warm_shift_mm * warmth
-            + 0.015 * (hardness - 1.0);
+            + 0.015 * (hardness * self.force_share() - 1.0);
         let direction =
             if self.pass.size.as_ref().is_some_and(|size| size.is_bore) { -1.0 } else { 1.0 };
         direction * outward_mm
@@ -95,7 +132,8 @@ impl Station {
 
     /// The feed marks, with the tearing that a worn edge adds.
     pub(crate) fn ra_um(&self, dice: &mut Dice) -> f64 {
-        let feed_mm = self.pass.feed_mm_rev / f64::from(self.pass.teeth.unwrap_or(1));
+        let feed_mm =
+            self.feed_share() * self.pass.feed_mm_rev / f64::from(self.pass.teeth.unwrap_or(1));
         (0.35 + 1000.0 * feed_mm.powi(2) / (32.0 * 0.8))
             * (1.0 + 7.0 * self.edge.vb_mm().powi(2))
             * dice.factor(0.06)

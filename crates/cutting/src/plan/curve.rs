@@ -2,9 +2,6 @@
 
 use std::ops::RangeInclusive;
 
-/// Any other function is followed in this many pieces of speed, and of feed.
-const PIECES: [usize; 2] = [32, 64];
-
 /// The logarithms of speed and of feed.
 pub(super) type Point = [f64; 2];
 
@@ -54,15 +51,17 @@ impl Curve {
         self
     }
 
-    /// Follows any function of speed and feed, erring high. A power law is followed exactly.
+    /// Follows any function of speed and feed, erring high, in so many pieces of each. A power law
+    /// is followed exactly.
     pub fn following(
         function: impl Fn(f64, f64) -> f64,
         speeds_m_min: &RangeInclusive<f64>,
         feeds_mm_rev: &RangeInclusive<f64>,
+        pieces: [usize; 2],
     ) -> Self {
         // `max` first, since it also turns NaN into the bound.
         let log = |[x, y]: Point| function(x.exp(), y.exp()).ln().max(-60.0).clamp(-60.0, 60.0);
-        let [xs, ys] = [(speeds_m_min, PIECES[0]), (feeds_mm_rev, PIECES[1])].map(|(range, n)| {
+        let [xs, ys] = [(speeds_m_min, pieces[0]), (feeds_mm_rev, pieces[1])].map(|(range, n)| {
             let (from, span) = (range.start().ln(), (range.end() / range.start()).ln().max(0.01));
             (0..=n).map(|index| from + span * index as f64 / n as f64).collect::<Vec<f64>>()
         });

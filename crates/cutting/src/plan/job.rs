@@ -74,6 +74,8 @@ pub struct Job {
     pub workpiece: Option<Workpiece>,
     pub holder: Option<Holder>,
     pub laws: Laws,
+    /// Limits beyond the eleven. Several may share a name.
+    pub more: Vec<Limit>,
     /// Without these, and a law of life, every criterion comes to the least time.
     pub costs: Option<Costs>,
     pub criterion: Criterion,
@@ -98,7 +100,12 @@ impl Job {
             known.map(|(value, bound)| Limit { name, unit, value, bound, is_floor })
         };
         Space {
-            limits: self.candidates().into_iter().filter_map(limit).collect(),
+            limits: self
+                .candidates()
+                .into_iter()
+                .filter_map(limit)
+                .chain(self.more.clone())
+                .collect(),
             steps: [
                 self.rpm.steps.iter().map(|rpm| self.speed_m_min(*rpm).ln()).collect(),
                 self.feed_mm_rev.steps.iter().map(|feed| feed.ln()).collect(),

@@ -2,8 +2,8 @@
 
 use super::curve::{Curve, Plane, Point};
 
-#[derive(Clone, Debug)]
-pub(super) struct Limit {
+#[derive(Clone, Debug, PartialEq)]
+pub struct Limit {
     pub(super) name: &'static str,
     pub(super) unit: &'static str,
     pub(super) value: Curve,
@@ -13,6 +13,10 @@ pub(super) struct Limit {
 }
 
 impl Limit {
+    pub fn at_most(name: &'static str, unit: &'static str, value: Curve, bound: f64) -> Self {
+        Self { name, unit, value, bound, is_floor: false }
+    }
+
     /// The logarithm of how many times the limit is overstepped, in the piece that holds `point`.
     pub(super) fn excess(&self, point: Point) -> Plane {
         let (plane, sign) = (self.value.plane(point), if self.is_floor { -1.0 } else { 1.0 });

@@ -17,4 +17,5 @@ pub use chart::{Chart, Corner};
 pub use conflict::Conflict;
 pub use curve::Curve;
 pub use job::{Costs, Criterion, Holder, Job, Laws, Settings, Workpiece};
+pub use limit::Limit;
 pub use solve::{Plan, Reserve};

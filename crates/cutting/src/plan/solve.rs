@@ -8,8 +8,9 @@ use super::{
 };
 use crate::significant;
 
-/// A limit binds if it is nearer than this share. A followed curve is as coarse as that.
+/// A limit binds if it is nearer than this share.
 const BINDS_WITHIN: f64 = 1e-4;
+const JUMP_MAX: f64 = 5e-3;
 /// Of regimes that are equally good, the one with the higher feed is kinder to the tool.
 const FEED_PREFERENCE: f64 = 1e-10;
 
@@ -50,8 +51,7 @@ const TIME: Weights = Weights { per_min: 1.0, per_edge: 0.0 };
 impl Job {
     pub fn plan(&self) -> Result<Plan, Vec<Conflict>> {
         let space = self.space();
-        let cost = (self.costs.filter(|_| self.laws.life_min.is_some()))
-            .map(|costs| Weights { per_min: costs.per_min, per_edge: costs.per_edge });
+        let cost = self.prices();
         let least = |weights: Weights| self.best(&space, weights).map(|at| self.score(weights, at));
         let weights = match (self.criterion, cost) {
             (Criterion::Time, _) | (_, None) => Some(TIME),
@@ -80,6 +80,22 @@ impl Job {
             cost: cost.map(|cost| self.score(cost, point)),
             reserves: space.limits.iter().map(|limit| reserve(&space, limit, point)).collect(),
         })
+    }
+
+    /// What the cut costs in a regime, or its time if the job has no prices.
+    pub fn cost_at(&self, speed_m_min: f64, feed_mm_rev: f64) -> f64 {
+        self.score(self.prices().unwrap_or(TIME), [speed_m_min.ln(), feed_mm_rev.ln()])
+    }
+
+    /// Steps are not looked at.
+    pub fn allows(&self, speed_m_min: f64, feed_mm_rev: f64) -> bool {
+        let point = [speed_m_min.ln(), feed_mm_rev.ln()];
+        self.space().limits.iter().all(|limit| limit.excess(point).at(point) < 10.0 * BINDS_WITHIN)
+    }
+
+    fn prices(&self) -> Option<Weights> {
+        let costs = self.costs.filter(|_| self.laws.life_min.is_some());
+        costs.map(|costs| Weights { per_min: costs.per_min, per_edge: costs.per_edge })
     }
 
     /// The logarithms of the criterion's two terms, in the piece that holds `inside`.
@@ -129,7 +145,10 @@ fn reserve(space: &Space, limit: &Limit, point: Point) -> Reserve {
         })
     };
     let share = -excess(point).exp_m1();
-    let binds = share < BINDS_WITHIN;
+    // Where a followed curve's pieces meet, it jumps a little, and the best regime may stop there.
+    let jumps = |[x, y]: Point| excess([point[0] + x, point[1] + y]) > 0.0;
+    let binds = share < BINDS_WITHIN
+        || (share < JUMP_MAX && [[1e-6, 0.0], [0.0, 1e-6]].into_iter().any(jumps));
     Reserve {
         name: limit.name,
         unit: limit.unit,

@@ -48,6 +48,7 @@ fn shaft(diameter_mm: f64, depth_mm: f64) -> Job {
             feed_force_n: Some(Curve::power(3390.0 * depth_mm, -0.4, 0.5)),
             ra_um: Some(Curve::power(28.0, -0.15, 0.85)),
         },
+        more: Vec::new(),
         costs: None,
         criterion: Criterion::Time,
     }
@@ -135,7 +136,7 @@ proptest! {
     fn a_law_that_bends_is_met_closely_and_not_overstepped(limit in 1.5..10.0, dip in 0.0..0.6) {
         let ra_um = |speed: f64, feed: f64| 0.4 + dip * (-speed / 80.0).exp() + 25.0 * feed * feed;
         let mut job = Job { ra_max_um: Some(limit), ..shaft(100.0, 2.0) };
-        job.laws.ra_um = Some(Curve::following(ra_um, &(3.9..=629.0), &(0.05..=2.8)));
+        job.laws.ra_um = Some(Curve::following(ra_um, &(3.9..=629.0), &(0.05..=2.8), [32, 64]));
         let plan = job.plan().unwrap();
         prop_assert!((0.995..=1.00001).contains(&(ra_um(plan.speed_m_min, plan.feed_mm_rev) / limit)));
     }

@@ -36,17 +36,25 @@ pub struct SizePhysics {
 }
 
 impl SizePhysics {
+    fn sides(&self) -> f64 {
+        if self.diameter { 2.0 } else { 1.0 }
+    }
+
+    /// How far a radial force moves the size.
+    pub fn deflection_mm(&self, radial_n: f64) -> f64 {
+        self.sides() * radial_n / self.stiffness_n_um / 1000.0
+    }
+
     /// `warmth` runs from 0 for a cold tool to 1 for a settled one.
     pub fn conditions(&self, setup: &Setup, cut: &Cut, vb_mm: f64, warmth: f64) -> Conditions {
-        let sides = if self.diameter { 2.0 } else { 1.0 };
-        let deflection_mm = |vb_mm: f64| cut.forces(vb_mm).radial_n / self.stiffness_n_um / 1000.0;
+        let sides = self.sides();
+        let deflection_mm = |vb_mm: f64| self.deflection_mm(cut.forces(vb_mm).radial_n);
         let radial_wear_mm = vb_mm * setup.clearance_deg.to_radians().tan();
         // Deflection is in proportion to both yield stress and depth, so their shares add.
-        let band_mm = sides * deflection_mm(vb_mm) * (self.yield_scatter + self.depth_scatter);
+        let band_mm = deflection_mm(vb_mm) * (self.yield_scatter + self.depth_scatter);
         Conditions {
             worn_mm: self.side.sign()
-                * sides
-                * (radial_wear_mm + deflection_mm(vb_mm) - deflection_mm(0.0)),
+                * (sides * radial_wear_mm + deflection_mm(vb_mm) - deflection_mm(0.0)),
             heat_mm: -self.side.sign() * sides * GROWTH_MM_PER_C * cut.temperature_c(0.0) * warmth,
             scatter_mm: (band_mm / 6.0).hypot(self.repeatability_mm),
         }

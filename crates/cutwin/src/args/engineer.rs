@@ -178,6 +178,26 @@ pub(crate) struct Forecast {
 }
 
 #[derive(Debug, clap::Args)]
+pub(crate) struct Tune {
+    /// The set-up file: the factors, and the outputs with their limits
+    pub(crate) setup: PathBuf,
+    /// The readings of the cut that was proposed, like ra_um=1.02:0.98,size_error_um=12:13
+    #[arg(long, value_name = "NAME=READINGS", value_delimiter = ',', value_parser = named_numbers)]
+    pub(crate) record: Vec<(String, Vec<f64>)>,
+    /// Any factor that was not set as proposed, like speed_m_min=150
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = named_number, requires = "record")]
+    pub(crate) at: Vec<(String, f64)>,
+    /// Take back the last cut
+    #[arg(long)]
+    pub(crate) undo: bool,
+    /// Where the cuts are kept [default: beside the set-up, ending in .trials.json]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) session: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) source: Source,
+}
+
+#[derive(Debug, clap::Args)]
 pub(crate) struct Catalogue {
     /// Show only the entry with this name
     pub(crate) name: Option<String>,
@@ -190,4 +210,13 @@ fn named_number(text: &str) -> Result<(String, f64), &'static str> {
     let (name, value) = text.rsplit_once('=').unwrap_or_default();
     let value = value.trim().parse().ok().filter(|value: &f64| value.is_finite());
     Ok((name.trim().into(), value.ok_or("write it like feed_mm_rev=0.15, with a decimal point")?))
+}
+
+fn named_numbers(text: &str) -> Result<(String, Vec<f64>), &'static str> {
+    let (name, values) = text.rsplit_once('=').unwrap_or_default();
+    let values = values.split(':').map(|value| value.trim().parse()).collect::<Result<_, _>>();
+    Ok((
+        name.trim().into(),
+        values.map_err(|_| "write it like ra_um=1.02:0.98, with decimal points")?,
+    ))
 }

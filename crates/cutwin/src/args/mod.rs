@@ -12,7 +12,7 @@ use cutwin_plant::BrokerAddress;
 
 pub(crate) use self::{
     backtest::{Backtest, BacktestSize, BacktestWear, PolicyName},
-    engineer::{Catalogue, Fit, Forecast, Plan, Predict, Source},
+    engineer::{Catalogue, Fit, Forecast, Plan, Predict, Source, Tune},
 };
 
 /// An open digital twin for metal cutting. New here? Try `cutwin demo`.
@@ -83,6 +83,10 @@ pub(crate) enum Command {
         cutwin forecast --plant deploy/plant.toml --operation pin-finish --plot life.svg\n  \
         cutwin forecast --machine lathe-1 --tool T3 --speed 180")]
     Forecast(Forecast),
+    /// Find the most productive regime by trial cuts, one cut a call
+    #[command(after_help = "Examples:\n  cutwin tune deploy/setup.toml\n  \
+        cutwin tune deploy/setup.toml --record ra_um=1.02:0.98:1.05,size_error_um=12:13:12")]
+    Tune(Tune),
     /// List the materials, tool grades and machines
     #[command(
         after_help = "Examples:\n  cutwin catalogue 5140\n  cutwin catalogue --catalogue ours.toml"

@@ -8,7 +8,8 @@ mod plan;
 mod predict;
 mod rows;
 mod source;
+mod tune;
 
 pub(crate) use self::{
-    catalogue::catalogue, fit::fit, forecast::forecast, plan::plan, predict::predict,
+    catalogue::catalogue, fit::fit, forecast::forecast, plan::plan, predict::predict, tune::tune,
 };

@@ -23,6 +23,8 @@ pub(super) struct Report {
     /// By machine, then in the natural order of tools: T9 before T10.
     tools: BTreeMap<(String, usize, String), ToolWear>,
     alerts: u64,
+    /// For each machine: seconds saved, and those that shadow mode would have saved.
+    saved_s: BTreeMap<String, [f64; 2]>,
     pub(super) accepted: u64,
     pub(super) repeated: u64,
     refused: u64,
@@ -39,6 +41,7 @@ impl Report {
             notes,
             tools: BTreeMap::new(),
             alerts: 0,
+            saved_s: BTreeMap::new(),
             accepted: 0,
             repeated: 0,
             refused: 0,
@@ -68,6 +71,11 @@ impl Report {
             }
         }
         for event in out.events.drain(..) {
+            if event.saved_s != 0.0 || event.shadow_saved_s != 0.0 {
+                let [saved_s, shadow_s] = self.saved_s.entry(event.machine.clone()).or_default();
+                (*saved_s, *shadow_s) =
+                    (*saved_s + event.saved_s, *shadow_s + event.shadow_saved_s);
+            }
             for alert in event.alerts.iter().filter(|_| !output.is_json).collect::<Vec<_>>() {
                 self.alerts += 1;
                 output.line(format_args!(
@@ -109,6 +117,12 @@ impl Report {
         });
         let mut closing: Vec<String> =
             self.notes.iter().cloned().chain(assumed).map(|note| format!("note: {note}")).collect();
+        for (machine, seconds) in &self.saved_s {
+            let figures = seconds.iter().zip(["advice saved", "shadow mode would have saved"]);
+            let figures = figures.filter(|(seconds, _)| **seconds != 0.0);
+            closing
+                .extend(figures.map(|(seconds, how)| format!("{machine}: {how} {seconds:.1} s")));
+        }
         closing.push(format!(
             "{} events used, {} repeated, {} refused",
             self.accepted, self.repeated, self.refused

@@ -13,7 +13,7 @@ use super::{Tally, feeder::Feeder, offline::plant_of, print_alert, settings, sho
 use crate::{
     args::Demo,
     output::{Output, counted},
-    status::{Snapshot, tools_table},
+    status::{Snapshot, advice_tables, tools_table},
     twin::{Part, Twin},
 };
 
@@ -44,7 +44,7 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
             )?;
         } else {
             output.line(format_args!(
-                "A simulated shop of {} is running at {} times real speed. Its operators act on the twin's alerts.\n\n  \
+                "A simulated shop of {} is running at {} times real speed. It acts on the twin's alerts and advice.\n\n  \
                  The whole plant:  cutwin status --grpc {grpc}\n  \
                  Alerts over MQTT: mosquitto_sub -h {} -p {} -t '{alerts}'\n  \
                  Stop:             Ctrl-C\n",
@@ -68,6 +68,7 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
                     shop_clock(feeder.elapsed_s())
                 ))?;
                 tools_table(&snapshot, output)?;
+                advice_tables(&snapshot, output)?;
             }
             output.flush()?;
         }

@@ -1,17 +1,27 @@
-//! Joins the shop to a broker: its events go out as JSON, and its operators hear the alerts.
+//! Joins the shop to a broker: its events go out as JSON, and it hears the alerts and the advice.
 
-use std::{collections::VecDeque, time::Duration};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    time::Duration,
+};
 
-use cutwin_api::{Encoding, Topics, alert::CloudEvent, v1::Alert};
+use cutwin_api::{
+    Encoding, Topics,
+    alert::CloudEvent,
+    time,
+    v1::{Alert, FeedOverride, MachineEvent},
+};
 use cutwin_bus::{Connection, Link, LinkEvent, Session, UNCONFIRMED_MAX};
 use cutwin_gateway::json;
 use cutwin_simulator::{Settings, Shop, Truth};
 use serde_json::Value;
-use tokio::time::{Interval, MissedTickBehavior};
+use tokio::time::{Instant, Interval, MissedTickBehavior};
 
 const PERIOD: Duration = Duration::from_millis(50);
 /// However fast the shop is asked to run, its operators hear the twin this often.
 const LONGEST_STEP_S: f64 = 30.0;
+/// A shop that runs faster than real time would outrun its feed overrides, so it waits for each.
+const OVERRIDE_WITHIN: Duration = Duration::from_millis(250);
 
 pub(super) struct Feeder {
     shop: Shop,
@@ -25,6 +35,14 @@ pub(super) struct Feeder {
     /// The first `sent` of these await the broker's word. The shop waits until all have it.
     messages: VecDeque<(String, String)>,
     sent: usize,
+    start_us: i64,
+    /// Each machine's events that are not yet in a message.
+    gathered: BTreeMap<String, Vec<MachineEvent>>,
+    /// The machines that wait for an override, each with its sample's time; and until when.
+    waiting: BTreeMap<String, i64>,
+    waits_until: Instant,
+    /// False once a wait was in vain, until an override comes again.
+    is_answered: bool,
 }
 
 impl Feeder {
@@ -41,7 +59,10 @@ impl Feeder {
             shop: Shop::new(settings),
             link: Link::open(
                 connection,
-                Session::passing("the simulated shop", vec![topics.all(&["alerts"])]),
+                Session::passing(
+                    "the simulated shop",
+                    ["alerts", "advice", "feed"].map(|name| topics.all(&[name])).into(),
+                ),
             ),
             topics,
             tick,
@@ -51,6 +72,11 @@ impl Feeder {
             is_up: false,
             messages: VecDeque::new(),
             sent: 0,
+            start_us: settings.start_us,
+            gathered: BTreeMap::new(),
+            waiting: BTreeMap::new(),
+            waits_until: Instant::now(),
+            is_answered: false,
         }
     }
 
@@ -61,6 +87,10 @@ impl Feeder {
     /// Waits for the next alert or step of the shop. `None` once the shop's time is up.
     pub(super) async fn advance(&mut self) -> Option<(Vec<Alert>, Vec<Truth>)> {
         loop {
+            let is_free = self.is_up && self.messages.is_empty() && self.waiting.is_empty();
+            if is_free && self.shop.elapsed_s() + Shop::TICK_S <= self.elapsed_s {
+                return Some((Vec::new(), self.step()));
+            }
             self.send();
             tokio::select! {
                 event = self.link.next() => {
@@ -69,20 +99,42 @@ impl Feeder {
                         return Some((vec![alert], Vec::new()));
                     }
                 }
-                _ = self.tick.tick(), if self.is_up && self.messages.is_empty() => {
-                    return (self.elapsed_s < self.end_s).then(|| (Vec::new(), self.step()));
+                () = tokio::time::sleep_until(self.waits_until), if !self.waiting.is_empty() => {
+                    self.waiting.clear();
+                    self.is_answered = false;
+                }
+                _ = self.tick.tick(), if is_free => {
+                    if self.elapsed_s >= self.end_s {
+                        return None;
+                    }
+                    // A shop at real speed or more makes up for any time that it was held back.
+                    let real_s = time::seconds(time::now_us() - self.start_us) + Shop::TICK_S;
+                    let behind_s = if self.step_s >= PERIOD.as_secs_f64() { real_s - self.elapsed_s } else { 0.0 };
+                    self.elapsed_s = (self.elapsed_s + behind_s.clamp(self.step_s, LONGEST_STEP_S)).min(self.end_s);
                 }
             }
         }
     }
 
+    /// One tick. A machine's events go out if it now waits for an override, or the shop has caught up.
     fn step(&mut self) -> Vec<Truth> {
-        self.elapsed_s = (self.elapsed_s + self.step_s).min(self.end_s);
-        let (batches, truths) = self.shop.run_until(self.elapsed_s);
+        let sample_us = self.start_us + time::micros(self.shop.elapsed_s());
+        let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + Shop::TICK_S);
         for batch in batches {
-            let events: Value = batch.events.iter().map(|event| json::write(None, event)).collect();
+            self.gathered.entry(batch.machine).or_default().extend(batch.events);
+        }
+        if self.is_answered {
+            self.waiting =
+                self.shop.awaiting_override().map(|id| (id.to_owned(), sample_us)).collect();
+            self.waits_until = Instant::now() + OVERRIDE_WITHIN;
+        }
+        let has_caught_up = self.shop.elapsed_s() + Shop::TICK_S > self.elapsed_s;
+        for (machine, events) in
+            self.gathered.extract_if(.., |id, _| has_caught_up || self.waiting.contains_key(id))
+        {
+            let events: Value = events.iter().map(|event| json::write(None, event)).collect();
             self.messages
-                .push_back((self.topics.input(&batch.machine, Encoding::Json), events.to_string()));
+                .push_back((self.topics.input(&machine, Encoding::Json), events.to_string()));
         }
         truths
     }
@@ -106,9 +158,21 @@ impl Feeder {
                 self.sent = self.sent.saturating_sub(1);
             }
             LinkEvent::Message(message) => {
-                return Some(
-                    serde_json::from_slice::<CloudEvent>(&message.payload.ok()?).ok()?.data,
-                );
+                let (levels, payload): (Vec<&str>, _) =
+                    (message.topic.split('/').collect(), message.payload.ok()?);
+                match levels[..] {
+                    [_, _, _, "feed", _, machine] => {
+                        let advice: FeedOverride = serde_json::from_slice(&payload).ok()?;
+                        self.waiting
+                            .retain(|id, sample_us| id != machine || *sample_us > advice.time_us);
+                        self.shop.set_override(machine, &advice);
+                        self.is_answered = true;
+                    }
+                    [_, _, _, "advice", ..] => {
+                        self.shop.take_advice(&serde_json::from_slice(&payload).ok()?)
+                    }
+                    _ => return Some(serde_json::from_slice::<CloudEvent>(&payload).ok()?.data),
+                }
             }
         }
         None

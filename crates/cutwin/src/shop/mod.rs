@@ -77,7 +77,12 @@ pub(crate) async fn simulate(args: Simulate, output: &mut Output) -> anyhow::Res
 }
 
 fn settings(options: &ShopOptions) -> Settings {
-    Settings::new(options.machines.into(), options.seed, time::now_us() / 1_000_000 * 1_000_000)
+    // A little ahead, so that at real speed its samples are fresh when they arrive.
+    let start_us = (time::now_us() / 1_000_000 + 2) * 1_000_000;
+    Settings {
+        obeys_advice: true,
+        ..Settings::new(options.machines.into(), options.seed, start_us)
+    }
 }
 
 fn write_log(

@@ -18,6 +18,7 @@ pub(super) struct Offline {
     pipeline: Pipeline,
 }
 
+#[derive(Default)]
 pub(super) struct Second {
     pub(super) batches: Vec<EventBatch>,
     pub(super) truths: Vec<Truth>,
@@ -38,16 +39,30 @@ impl Offline {
 
     /// Runs for a second. The operators hear those alerts that `are_heard`.
     pub(super) fn second(&mut self, are_heard: impl Fn(&Alert) -> bool) -> anyhow::Result<Second> {
-        let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + 1.0);
-        let mut out = Outputs::default();
-        for batch in &batches {
-            for event in &batch.events {
+        let (mut second, mut out) = (Second::default(), Outputs::default());
+        let end_s = self.shop.elapsed_s() + 1.0;
+        while self.shop.elapsed_s() < end_s {
+            let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + Shop::TICK_S);
+            for EventBatch { machine, events } in &batches {
+                for event in events {
+                    self.pipeline
+                        .step(machine, event.clone(), &mut out)
+                        .map_err(|why| anyhow!("a simulated event was refused: {why}"))?;
+                }
                 self.pipeline
-                    .step(&batch.machine, event.clone(), &mut out)
-                    .map_err(|why| anyhow!("a simulated event was refused: {why}"))?;
+                    .take_override(machine)
+                    .into_iter()
+                    .for_each(|advice| self.shop.set_override(machine, &advice));
             }
+            second.batches.extend(batches);
+            second.truths.extend(truths);
         }
-        let second = Second { batches, truths, events: out.events };
+        second.events = out.events;
+        second
+            .events
+            .iter()
+            .flat_map(|event| &event.advice)
+            .for_each(|advice| self.shop.take_advice(advice));
         second
             .events
             .iter()

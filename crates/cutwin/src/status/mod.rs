@@ -1,11 +1,13 @@
 //! `cutwin status`.
 
+mod advice;
 mod gather;
 mod tables;
 
 use cutwin_plant::{Plant, nearest};
 
 pub(crate) use self::{
+    advice::advice_tables,
     gather::Snapshot,
     tables::{tools_table, wear_text},
 };

@@ -7,7 +7,7 @@ use cutwin_api::{
     v1::{MachineLink, SizeForecast, ToolWear, WorkerStatus},
 };
 
-use super::Snapshot;
+use super::{Snapshot, advice_tables};
 use crate::output::{Output, counted};
 
 const NONE: &str = "-";
@@ -45,6 +45,7 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
         ">Correct in",
     ];
     output.table(headings, snapshot.features.iter().map(feature_row))?;
+    advice_tables(snapshot, output)?;
     let headings = [
         "Machine",
         "Cell",
@@ -73,11 +74,6 @@ pub(crate) fn tools_table(snapshot: &Snapshot, output: &mut Output) -> anyhow::R
         .iter()
         .map(|finish| ((&finish.machine, &finish.tool), finish.ra_um))
         .collect();
-    let feeds: HashMap<_, _> = snapshot
-        .advice
-        .iter()
-        .map(|advice| ((&advice.machine, &advice.tool), advice.feed_mm_rev))
-        .collect();
     let row = |wear: &ToolWear| {
         let key = (&wear.machine, &wear.tool);
         let filled = (10.0 * wear.vb_mm / wear.vb_max_mm).round().clamp(0.0, 10.0) as usize;
@@ -97,19 +93,10 @@ pub(crate) fn tools_table(snapshot: &Snapshot, output: &mut Output) -> anyhow::R
             format!("{:.0}", wear.force_n),
             format!("{:.0}", wear.temperature_c),
             ra_um.get(&key).map_or(NONE.into(), |ra_um| format!("{ra_um:.2}")),
-            feeds.get(&key).map_or(NONE.into(), |feed| format!("{feed:.3}")),
         ]
     };
-    let headings = [
-        "Machine",
-        "Tool",
-        "Wear, mm (90 %)",
-        ">Life left",
-        ">Force, N",
-        ">°C",
-        ">Ra, µm",
-        ">Feed up to",
-    ];
+    let headings =
+        ["Machine", "Tool", "Wear, mm (90 %)", ">Life left", ">Force, N", ">°C", ">Ra, µm"];
     output.table(headings, snapshot.tools.iter().map(row))
 }
 

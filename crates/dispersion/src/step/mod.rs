@@ -147,6 +147,11 @@ impl Service for Dispersion {
             Some(Body::Part(part)) => turn.part(&part.part),
             Some(Body::Gauge(gauge)) => turn.gauge(gauge),
             Some(Body::Offset(offset)) => turn.offset(offset),
+            Some(Body::Overload(overload)) => turn.posting.set(
+                Cause { kind: alert::OVERLOAD, tool: &event.tool, feature: None },
+                overload.is_raised.then(|| instructions::overload(overload)),
+                "the load is back under its limit",
+            ),
             _ => {}
         }
         event.tools.iter().for_each(|wear| turn.review_tool(machine.operation(&wear.tool)));

@@ -97,7 +97,9 @@ impl Turn<'_> {
         let is_sound = tool.is_sound();
         if !is_sound {
             let follows = |alert: &cutwin_api::v1::Alert| {
-                alert.tool == operation.tool && faults.iter().all(|(kind, _)| alert.kind != *kind)
+                alert.tool == operation.tool
+                    && alert.kind != alert::OVERLOAD
+                    && faults.iter().all(|(kind, _)| alert.kind != *kind)
             };
             self.posting
                 .clear_where(follows, "this is withdrawn until the tool has been looked at");

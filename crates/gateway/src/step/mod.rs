@@ -8,8 +8,12 @@ use std::collections::BTreeMap;
 use cutwin_api::{
     stream::{Event, Gap, event::Body},
     time,
-    v1::{MachineEvent, MachineLink, Sample, machine_event::Kind},
+    v1::{
+        FeedAdvice, FeedOverride, FeedStatus, MachineEvent, MachineLink, Sample,
+        machine_event::Kind,
+    },
 };
+use cutwin_feed::{FeedLoop, Savings};
 use cutwin_plant::Machine;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +49,11 @@ pub struct State {
     repeated: u64,
     refused: u64,
     last_refusal: String,
+    feed_loop: FeedLoop,
+    /// The newest override that has not been taken.
+    #[serde(skip)]
+    feed_override: Option<FeedOverride>,
+    pub(crate) withheld: u64,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -77,10 +86,15 @@ impl State {
             }
             self.tools.insert(tool.clone(), Tool::default());
         }
+        let first_new = out.len();
         let outcome = match &mut kind {
             Kind::Sample(sample) => self.sample(machine, time_us, tool, sample, out),
             _ => self.other(machine, time_us, tool.unwrap_or_default(), kind, out)?,
         };
+        if let Some(event) = out.get_mut(first_new) {
+            let Savings { saved_s, shadow_s } = self.feed_loop.take_savings();
+            (event.saved_s, event.shadow_saved_s) = (saved_s, shadow_s);
+        }
         match outcome {
             Outcome::Accepted => {
                 (self.accepted, self.newest_us) = (self.accepted + 1, self.newest_us.max(time_us))
@@ -88,6 +102,16 @@ impl State {
             Outcome::Repeated => self.repeated += 1,
         }
         Ok(outcome)
+    }
+
+    /// What the feed loop has said since this was last asked. Only its newest word is of use.
+    pub fn take_override(&mut self) -> Option<FeedOverride> {
+        self.feed_override.take()
+    }
+
+    /// Gives the feed loop the advisor's word.
+    pub fn heed(&mut self, machine: &Machine, advice: &FeedAdvice) {
+        self.feed_loop.heed(machine, advice);
     }
 
     pub(crate) fn count_refusal(&mut self, reason: &str) {
@@ -107,6 +131,7 @@ impl State {
             repeated: self.repeated,
             refused: self.refused,
             last_refusal: self.last_refusal.clone(),
+            feed: Some(FeedStatus { withheld: self.withheld, ..self.feed_loop.status(machine) }),
         }
     }
 
@@ -126,6 +151,9 @@ impl State {
         };
         let (from_us, before) = (stretch.end_us, stretch.held.take());
         let dt_s = time::seconds(time_us - from_us);
+        let answer =
+            self.feed_loop.sample(machine, time_us, tool.as_deref().unwrap_or_default(), sample);
+        self.feed_override = answer.advice.or(self.feed_override.take());
         let held = tool.and_then(|tool| {
             let signals = Signals::from(sample);
             let engagement = &mut self.tools.get_mut(&tool)?.engagement;
@@ -177,6 +205,9 @@ impl State {
             let gap = Gap { duration_s: Some(time::seconds(time_us - since_us)) };
             out.push(stream_event(machine, time_us, String::new(), Body::Gap(gap)));
         }
+        if let Some((tool, overload)) = answer.overload {
+            out.push(stream_event(machine, time_us, tool, Body::Overload(overload)));
+        }
         Outcome::Accepted
     }
 
@@ -192,6 +223,7 @@ impl State {
         match &mut kind {
             Kind::Roughness(reading) => reading.tool.clone_from(&tool),
             Kind::TrialPass(pass) => pass.tool.clone_from(&tool),
+            Kind::TeachIn(teach) => teach.tool.clone_from(&tool),
             Kind::Wear(reading) => reading.tool.clone_from(&tool),
             Kind::ToolChange(change) => change.tool.clone_from(&tool),
             _ => {}
@@ -203,6 +235,7 @@ impl State {
         let body = match kind {
             Kind::Part(part) => {
                 self.coverage.rest(time_us);
+                self.feed_loop.finish_part();
                 let in_air = self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0);
                 air_s.extend(
                     in_air.map(|(name, tool)| (name.clone(), std::mem::take(&mut tool.air_s))),
@@ -216,6 +249,10 @@ impl State {
             Kind::Gauge(gauge) => Body::Gauge(gauge),
             Kind::Roughness(reading) => Body::Roughness(reading),
             Kind::TrialPass(pass) => Body::TrialPass(pass),
+            Kind::TeachIn(teach) => {
+                self.feed_loop.teach(&tool);
+                Body::TeachIn(teach)
+            }
             Kind::Wear(reading) => Body::WearReading(reading),
             Kind::Offset(offset) => Body::Offset(offset),
             Kind::ToolChange(change) => Body::ToolChange(change),

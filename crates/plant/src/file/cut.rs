@@ -103,7 +103,7 @@ impl RaChoice {
 }
 
 /// The model file that `key` names, with that name.
-pub(super) fn model(
+pub(crate) fn model(
     table: &mut Fields<'_>,
     key: &'static str,
     files: Files<'_>,

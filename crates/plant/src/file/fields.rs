@@ -160,6 +160,27 @@ impl<'a> Fields<'a> {
         })
     }
 
+    /// A table whose keys are the user's own.
+    pub(crate) fn numbers_by_name(
+        &mut self,
+        key: &'static str,
+        range: RangeInclusive<f64>,
+    ) -> Vec<(&'a str, f64)> {
+        let wanted = format!("a table of numbers from {} to {}", range.start(), range.end());
+        let all = |value: &'a DeValue<'a>| {
+            let entries = value.as_table()?.iter();
+            entries
+                .map(|(name, item)| {
+                    Some((
+                        name.get_ref().as_ref(),
+                        number(item.get_ref()).filter(|n| range.contains(n))?,
+                    ))
+                })
+                .collect()
+        };
+        self.typed(key, &wanted, all).unwrap_or_default()
+    }
+
     pub(crate) fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
         let number = self.number(key, f64::from(*range.start())..=f64::from(*range.end()))?;
         if number.fract() != 0.0 {

@@ -1,5 +1,6 @@
 //! Reads a plant file, and reports everything that is wrong with it at once.
 
+mod advice;
 mod connections;
 mod cut;
 mod fields;
@@ -13,7 +14,7 @@ use std::path::Path;
 
 pub use self::text::{FileError, Problem, read_text};
 pub(crate) use self::{
-    cut::{Edge, RaChoice, hardness_hv},
+    cut::{Edge, RaChoice, hardness_hv, model},
     fields::{Document, Fields},
     text::{Files, load},
 };

@@ -9,9 +9,9 @@ use cutwin_cutting::{
     wear::{ToolLife, WearLaw},
 };
 
-use super::{Edge, Fields, Files, RaChoice, cut, hardness_hv};
+use super::{Edge, Fields, Files, RaChoice, advice, cut, hardness_hv};
 use crate::{
-    AdaptiveFeed, Catalogue, Feature, Operation, SavedModel,
+    Advice, Catalogue, Feature, Operation, SavedModel,
     operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
     tool_name,
 };
@@ -50,7 +50,10 @@ fn read(
     }
     let stock = catalogue.materials.named_by(table, "material");
     let diameter_mm = table.number("diameter_mm", 0.1..=10_000.0);
-    let process = read_process(table, diameter_mm);
+    let kinds = ["turning", "milling", "threading", "tapping"].map(|kind| (kind, kind));
+    let kind = table.choice("process", &kinds).unwrap_or("turning");
+    let feed_is_pitch = matches!(kind, "threading" | "tapping");
+    let process = read_process(table, kind == "milling", diameter_mm);
     let feed_mm_rev = read_feed(table, process);
     let depth_mm = table.number("depth_mm", 0.001..=200.0);
     let speed_m_min = table.number("speed_m_min", 1.0..=5000.0);
@@ -69,7 +72,13 @@ fn read(
     };
     let constant_surface_speed = table.flag("constant_surface_speed").unwrap_or(false);
     let ra_max_um = table.number("ra_max_um", 0.01..=100.0);
-    let adaptive_feed = table.table("adaptive_feed").map(read_adaptive_feed);
+    if feed_is_pitch {
+        for key in ["adaptive_feed", "advice"] {
+            table.forbid(key, "cannot be used where the feed is a thread's pitch");
+        }
+    }
+    let adaptive_feed = table.table("adaptive_feed").map(advice::adaptive_feed);
+    let advice = table.table("advice").map_or(Advice::USUAL, advice::advice);
     let features = read_features(table, process);
 
     let stock = stock?;
@@ -106,6 +115,8 @@ fn read(
         force_warnings: force_warnings.unwrap_or_default(),
         ra_max_um,
         adaptive_feed,
+        advice,
+        feed_is_pitch,
         features,
     })
 }
@@ -140,8 +151,8 @@ fn match_force(
     Some(model.warnings(&inputs))
 }
 
-fn read_process(table: &mut Fields<'_>, diameter_mm: Option<f64>) -> Process {
-    if table.choice("process", &[("turning", false), ("milling", true)]) != Some(true) {
+fn read_process(table: &mut Fields<'_>, is_milling: bool, diameter_mm: Option<f64>) -> Process {
+    if !is_milling {
         for key in ["teeth", "width_mm", "feed_mm_tooth"] {
             table.forbid(key, "needs process = \"milling\"");
         }
@@ -162,14 +173,6 @@ fn read_feed(table: &mut Fields<'_>, process: Process) -> Option<f64> {
     }
     table.require(&["feed_mm_rev"]);
     table.number("feed_mm_rev", 0.001..=50.0)
-}
-
-fn read_adaptive_feed(mut table: Fields<'_>) -> AdaptiveFeed {
-    AdaptiveFeed {
-        power_limit_kw: table.number("power_limit_kw", 0.01..=1000.0),
-        min_pct: table.number("min_pct", 1.0..=100.0).unwrap_or(50.0),
-        max_pct: table.number("max_pct", 100.0..=300.0).unwrap_or(120.0),
-    }
 }
 
 fn read_features(operation: &mut Fields<'_>, process: Process) -> Vec<Feature> {

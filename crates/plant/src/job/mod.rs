@@ -181,6 +181,7 @@ fn read(
         workpiece: beam,
         holder,
         laws,
+        more: Vec::new(),
         costs,
         criterion,
     };

@@ -5,6 +5,9 @@ use cutwin_cutting::{Cut, Forces, Regime, Roughness, Setup, finish::Gains, plan:
 use super::laws::Found;
 use crate::{Grade, Lathe, Named, Stock};
 
+/// Of speed and of feed, for a law that is no power law.
+const PIECES: [usize; 2] = [32, 64];
+
 pub(super) struct Work {
     pub(super) setup: Setup,
     pub(super) depth_mm: f64,
@@ -19,7 +22,7 @@ impl Work {
     pub(super) fn curve(&self, function: impl Fn(f64, f64) -> f64) -> Curve {
         let rpm = &self.lathe.rpm.range;
         let speeds = self.setup.speed_m_min(*rpm.start())..=self.setup.speed_m_min(*rpm.end());
-        Curve::following(function, &speeds, &self.lathe.feed_mm_rev.range)
+        Curve::following(function, &speeds, &self.lathe.feed_mm_rev.range, PIECES)
     }
 
     pub(super) fn cut(&self, speed_m_min: f64, feed_mm_rev: f64) -> Cut {

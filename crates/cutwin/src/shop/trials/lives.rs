@@ -1,5 +1,4 @@
-//! The whole twin against the simulator's truth, over hundreds of tool lives. The figures that these
-//! print are those of docs/accuracy.md.
+//! Wear, size and alerts, over hundreds of tool lives.
 
 use std::collections::BTreeMap;
 
@@ -9,10 +8,10 @@ use cutwin_api::{
 };
 use cutwin_simulator::{Fact, Settings};
 
-use super::offline::Offline;
+use super::START_US;
+use crate::shop::offline::Offline;
 
 const LIVES: usize = 200;
-const START_US: i64 = 1_772_438_400_000_000;
 
 /// One edge, from going in to coming out.
 #[derive(Debug, Default)]

@@ -1,0 +1,96 @@
+use std::collections::BTreeMap;
+
+use cutwin_api::{
+    Publication, Stage, Topics,
+    stream::{Event, event::Body},
+    v1::FeedAdvice,
+};
+use cutwin_bus::{Outputs, Service};
+use cutwin_plant::{Machine, Plant};
+use serde::{Deserialize, Serialize};
+
+use crate::{learnt::Learnt, regime::advise};
+
+/// Advice is given again only when a figure has moved by more than this share.
+const WORTH_SAYING: f64 = 0.02;
+/// On a machine that reports no parts, advice is reviewed after this much cutting.
+const REVIEW_AFTER_S: f64 = 60.0;
+
+pub struct Advisor {
+    topics: Topics,
+}
+
+impl Advisor {
+    pub fn new(plant: &Plant) -> Self {
+        Self { topics: Topics::new(&plant.site) }
+    }
+
+    fn publication(&self, machine: &Machine, advice: &FeedAdvice) -> Publication {
+        Publication::state(self.topics.advice(&machine.cell, &machine.id, &advice.tool), advice)
+    }
+}
+
+/// The standing advice for each of one machine's tools.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct State {
+    advice: BTreeMap<String, FeedAdvice>,
+    pub(crate) learnt: BTreeMap<String, Learnt>,
+    /// Each tool's cutting time when its advice was last reviewed.
+    reviewed_at_s: BTreeMap<String, f64>,
+}
+
+impl State {
+    pub(crate) fn advice(&self) -> Vec<FeedAdvice> {
+        self.advice.values().cloned().collect()
+    }
+}
+
+impl Service for Advisor {
+    const STAGE: Stage = Stage::Advisor;
+    type State = State;
+
+    fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        for forecast in &event.forecasts {
+            state.learnt.entry(forecast.tool.clone()).or_default().note_size(forecast);
+        }
+        for (wear, finish) in event.tools.iter().zip(&event.finishes) {
+            let learnt = state.learnt.entry(wear.tool.clone()).or_default();
+            learnt.update(wear, finish);
+            let is_recent = |at_s: &f64| (wear.cutting_s - at_s).abs() < REVIEW_AFTER_S;
+            let is_mid_cut = matches!(event.body, Some(Body::Window(_) | Body::Overload(_)));
+            if is_mid_cut && state.reviewed_at_s.get(&wear.tool).is_some_and(is_recent) {
+                continue;
+            }
+            state.reviewed_at_s.insert(wear.tool.clone(), wear.cutting_s);
+            let Some(advice) = advise(machine.operation(&wear.tool), learnt, wear, finish) else {
+                state.advice.remove(&wear.tool);
+                continue;
+            };
+            if !state.advice.get(&wear.tool).is_some_and(|old| stands(old, &advice)) {
+                out.publications.push(self.publication(machine, &advice));
+                state.advice.insert(advice.tool.clone(), advice.clone());
+                event.advice.push(advice);
+            }
+        }
+    }
+
+    fn retained(&self, machine: &Machine, state: &State) -> Vec<Publication> {
+        state.advice.values().map(|advice| self.publication(machine, advice)).collect()
+    }
+}
+
+fn stands(old: &FeedAdvice, new: &FeedAdvice) -> bool {
+    // The ceiling matters only to the feed loop.
+    let ceiling = |advice: &FeedAdvice| {
+        advice.feed_at_ra_limit_mm_rev.filter(|_| advice.limit == "adaptive_feed").unwrap_or(0.0)
+    };
+    let figures = |advice: &FeedAdvice| [advice.feed_mm_rev, advice.speed_m_min, ceiling(advice)];
+    let is_near = |(old, new): (f64, f64)| (new - old).abs() <= WORTH_SAYING * old;
+    (old.ra_max_um, old.feasible, &old.aim) == (new.ra_max_um, new.feasible, &new.aim)
+        && old.programmed_feed_mm_rev == new.programmed_feed_mm_rev
+        && figures(old).into_iter().zip(figures(new)).all(is_near)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,9 @@
+//! The twin against the simulator's truth. The figures that these print are those of
+//! docs/accuracy.md.
+
+mod advice;
+mod feed;
+mod lives;
+mod tune;
+
+const START_US: i64 = 1_772_438_400_000_000;
