@@ -16,6 +16,9 @@ const PIECES: [usize; 2] = [3, 4];
 const WEAR_AHEAD: f64 = 0.1;
 /// Above the programmed feed, Ra may grow faster than the model says by this much in its exponent.
 const FEED_DOUBT: f64 = 0.66;
+/// The law of wear makes little of the feed, where handbooks have life fall in proportion to it.
+/// Advice adds this to the exponent, so as not to promise too much.
+const LIFE_PER_FEED: f64 = -0.8;
 /// Shares of a tolerance: that six deviations of scatter may fill, and that one advice may move the
 /// size by.
 const BAND_SHARE: f64 = 0.75;
@@ -183,6 +186,7 @@ impl Question<'_> {
     fn life_min(&self, speed_m_min: f64, feed_mm_rev: f64) -> f64 {
         let cut = self.operation.cut(speed_m_min, feed_mm_rev);
         self.operation.wear_law.life_left_s(&cut, 0.0) / self.basis.pace / 60.0
+            * (feed_mm_rev / self.operation.programmed.feed_mm_rev).powf(LIFE_PER_FEED)
     }
 
     fn vb_ahead_mm(&self) -> f64 {

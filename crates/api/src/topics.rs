@@ -75,6 +75,11 @@ impl Topics {
         self.under(&["services", cell, stage.name()])
     }
 
+    /// Nobody reads it: see `Link::nudge`.
+    pub fn nudge(&self) -> String {
+        self.under(&["internal", "nudge"])
+    }
+
     /// What `receiver` reads.
     pub fn deliveries(&self, cell: &str, receiver: Stage) -> String {
         self.under(&["internal", cell, receiver.name(), "deliveries"])

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use cutwin_api::{MAX_MESSAGE_BYTES, Publication};
+use cutwin_api::{MAX_MESSAGE_BYTES, Publication, Topics};
 use cutwin_plant::{BrokerAddress, Login, SecretError};
 use rumqttc::{
     AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, Publish, QoS, SubscribeFilter,
@@ -155,6 +155,12 @@ impl Link {
         self.client.as_ref().is_some_and(|(_, client)| {
             client.try_publish(topic, QoS::AtMostOnce, false, payload).is_ok()
         })
+    }
+
+    /// A broker without TCP_NODELAY, as the embedded one is, holds its next packet until TCP has
+    /// acknowledged the last, which takes 40 ms unless something is sent. This sends something.
+    pub fn nudge(&self, topics: &Topics) {
+        self.offer(&topics.nudge(), Vec::new());
     }
 
     /// A ticket from an earlier connection is void: the broker sends its message again.

@@ -64,6 +64,11 @@ pub trait Intake: Send + 'static {
 
     fn receive(&mut self, message: &Message, turn: Turn<'_, Self::State>) -> Self::Reply;
 
+    /// Whether a few tens of milliseconds matter to its input.
+    fn is_in_a_hurry(&self) -> bool {
+        false
+    }
+
     /// A topic and payload to send now that everything received is on disk.
     fn receipt(&mut self, _just_connected: bool) -> Option<(String, Vec<u8>)> {
         None

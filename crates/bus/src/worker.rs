@@ -139,6 +139,7 @@ impl<I: Intake> Worker<I> {
     pub async fn run(mut self, stop: CancellationToken) -> Result<(), StoreError> {
         let mut link = Link::open(self.site.connection.clone(), self.session());
         let mut tick = tokio::time::interval(TICK);
+        let topics = Topics::new(&self.site.plant.site);
         while !stop.is_cancelled() {
             let mut idle = false;
             tokio::select! {
@@ -150,6 +151,9 @@ impl<I: Intake> Worker<I> {
             self.send_fleeting(&link);
             block_in_place(|| {
                 self.gather(&mut link);
+                if !idle && self.intake.is_in_a_hurry() {
+                    link.nudge(&topics);
+                }
                 self.commit(idle)?;
                 self.send(&link)
             })?;

@@ -28,12 +28,21 @@ pub struct Gateway {
     /// For each machine, and for all unknown ones together: a second, and the refusals in it.
     published: BTreeMap<String, (i64, u32)>,
     clocks: BTreeMap<String, Freshness>,
+    runs_a_feed_loop: bool,
 }
 
 impl Gateway {
     pub fn new(plant: Arc<Plant>, cell: &str) -> Self {
         let reads_all_input =
             plant.machines.len() <= SMALL_PLANT && plant.cells().first() == Some(&cell);
+        let operations = plant
+            .machines
+            .values()
+            .filter(|machine| machine.cell == cell)
+            .flat_map(|machine| &machine.operations);
+        let runs_a_feed_loop = operations
+            .filter_map(|operation| operation.adaptive_feed)
+            .any(|adaptive| !adaptive.shadow);
         Self {
             topics: Topics::new(&plant.site),
             plant,
@@ -41,6 +50,7 @@ impl Gateway {
             reads_all_input,
             published: BTreeMap::new(),
             clocks: BTreeMap::new(),
+            runs_a_feed_loop,
         }
     }
 
@@ -128,6 +138,10 @@ impl Intake for Gateway {
             );
         }
         filters
+    }
+
+    fn is_in_a_hurry(&self) -> bool {
+        self.runs_a_feed_loop
     }
 
     fn receive(&mut self, message: &Message, turn: Turn<'_, State>) -> BatchOutcome {

@@ -104,7 +104,7 @@ fn each_limit_binds_in_its_turn() {
     let life =
         Case { keys: "[operation.advice]\nshortest_life_min = 30", pace: 1.6, ..good }.advice();
     assert_eq!([&power.limit, &size.limit, &life.limit], ["power", "size", "tool_life"]);
-    assert!(life.speed_m_min < 140.0 && life.gain_pct < 0.0);
+    assert!(life.speed_m_min < 145.0 && (29.9..30.5).contains(&life.tool_life_min));
 }
 
 #[test]

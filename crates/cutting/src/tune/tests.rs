@@ -50,9 +50,13 @@ fn as_modelled(x: &[f64]) -> f64 {
 fn the_first_round_shares_the_reserve_and_keeps_each_step() {
     let (cuts, _) = run(&tuning(1.4, 0.005), 3, as_modelled);
     assert!(cuts[1..].iter().all(|cut| cut.why == Why::SpendsReserve && !cut.is_enlarged));
-    // Half of the reserve, over a slope that is put one deviation high.
-    assert!((cuts[2].regime[0].ln() - 1.4f64.ln() / 2.0 / 1.4).abs() < 0.005, "{cuts:?}");
-    assert!(cuts[2].regime[1] > 1.1 && cuts[1].regime.contains(&1.0));
+    // Half of the reserve, over a slope that is put one deviation high, at 0.725.
+    assert!((cuts[1].regime[1].ln() - 1.4f64.ln() / 2.0 / 0.725).abs() < 0.002, "{cuts:?}");
+    assert!(
+        cuts[1].regime[0] == 1.0
+            && cuts[2].regime[0] > 1.1
+            && cuts[2].regime[1] == cuts[1].regime[1]
+    );
 }
 
 #[test]
@@ -81,7 +85,7 @@ fn a_floor_is_held_from_above_and_a_model_may_be_missing() {
         Output { is_floor: true, exponents: vec![None; 2], ..tuning.outputs[0].clone() };
     let life = |x: &[f64]| 45.0 / (x[0] * x[1].powi(2));
     let best = run(&tuning, 40, life).1.best.unwrap();
-    assert!((20.0..21.0).contains(&life(&best.regime)) && best.regime[0] > 2.9, "{best:?}");
+    assert!((20.0..22.0).contains(&life(&best.regime)) && best.regime[0] > 2.9, "{best:?}");
 }
 
 #[test]

@@ -94,6 +94,7 @@ impl Feeder {
             self.send();
             tokio::select! {
                 event = self.link.next() => {
+                    self.link.nudge(&self.topics);
                     if let Some(alert) = self.on_link(event) {
                         self.shop.hear(&alert);
                         return Some((vec![alert], Vec::new()));

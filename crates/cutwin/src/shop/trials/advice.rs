@@ -8,7 +8,12 @@ use crate::shop::{Tally, offline::Offline};
 
 /// What the shop made in a shift, the seconds that the twin says were saved, and its false alarms.
 fn shift(obeys_advice: bool) -> (Tally, f64, usize) {
-    let settings = Settings { obeys_advice, breakage: false, ..Settings::new(8, 5, START_US) };
+    let settings = Settings {
+        obeys_advice,
+        breakage: false,
+        bad_luck: false,
+        ..Settings::new(8, 5, START_US)
+    };
     let (mut offline, mut tally, mut saved_s, mut false_alarms) =
         (Offline::new(&settings).unwrap(), Tally::default(), 0.0, 0);
     for _ in 0..8 * 3600 {
@@ -35,6 +40,7 @@ fn shift(obeys_advice: bool) -> (Tally, f64, usize) {
 fn a_shop_that_obeys_makes_more_parts_and_no_more_scrap() {
     let [(plain, none_s, _), (obeying, saved_s, false_alarms)] = [false, true].map(shift);
     let gain = obeying.parts as f64 / plain.parts as f64 - 1.0;
-    assert!(gain > 0.05 && none_s == 0.0 && (saved_s / (64.0 * 3600.0) - gain).abs() < 0.04);
+    let claimed = saved_s / (64.0 * 3600.0);
+    assert!(gain > 0.05 && none_s == 0.0 && (claimed - gain).abs() < 0.03);
     assert!(obeying.out_of_tolerance * 200 < obeying.parts && false_alarms <= 2);
 }

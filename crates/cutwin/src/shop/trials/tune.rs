@@ -47,7 +47,7 @@ fn trial(noise: f64) -> (f64, f64) {
 
 #[test]
 fn three_rounds_end_near_the_best_regime_with_hardly_any_scrap() {
-    let [fine, usual, coarse] = [0.01, 0.02, 0.05].map(|noise| trial(noise));
+    let [fine, usual, coarse] = [0.01, 0.02, 0.05].map(trial);
     assert!(fine.0 >= 90.0 && usual.0 >= 90.0);
     assert!([fine, usual, coarse].iter().all(|(_, scrap_pct)| *scrap_pct < 2.0));
 }
