@@ -15,10 +15,10 @@ const ENTRY: f64 = 1.0;
 const ENTRY_S: f64 = 0.2;
 /// The meter's lag and the filter's, which the look ahead must cover beside the drive's.
 const SEEING_S: f64 = 0.08;
-/// A slow drive is asked for more than is wanted, so that it slows as if its lag were this.
+/// A slow drive is asked for more than is wanted, so that it moves as if its lag were nearer this.
 const QUICK_LAG_S: f64 = 0.07;
-const RISE_LAG_S: f64 = 0.15;
-const RISE_PER_S: f64 = 1.2;
+const RISE_LAG_S: f64 = 0.1;
+const RISE_PER_S: f64 = 2.0;
 /// A smaller gap than this is mostly noise, and is closed slowly.
 const CALM_BAND: f64 = 0.03;
 const CALM_LAG_S: f64 = 0.5;
@@ -127,7 +127,8 @@ impl Governor {
         wanted = wanted.min(max).max(min);
         let too_fast = (actual - (1.0 + CALM_BAND) * wanted).max(0.0);
         let lead = (lag_s / QUICK_LAG_S.max(dt_s) - 1.0).clamp(0.0, 2.0);
-        let advised = (wanted - lead * too_fast).max(min);
+        let too_slow = ((1.0 - CALM_BAND) * wanted - actual).max(0.0);
+        let advised = (wanted + lead * (too_slow / 2.0 - too_fast)).min(max).max(min);
         self.wanted_and_advised = Some((wanted, advised));
         (advised, if target <= min { Reason::Min } else { reason })
     }

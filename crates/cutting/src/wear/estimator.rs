@@ -131,6 +131,11 @@ impl WearEstimator {
     ) -> bool {
         let factors = self.factors(regime);
         let regime = self.edge.regime(factors);
+        // A new regime's first load hides what wear has added meanwhile. Back in an older regime,
+        // that would show as a jump, so each of those is scaled afresh too.
+        if watched.is_some() && !loads.is_empty() && self.edge.regimes[regime].1.is_empty() {
+            self.edge.regimes.iter_mut().for_each(|(_, scales)| scales.fill(None));
+        }
         let mut watched = watched;
         for load in loads {
             let Some(signal) = self.signal(load) else { continue };

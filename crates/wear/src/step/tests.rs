@@ -218,3 +218,24 @@ fn a_size_that_drifts_faster_than_on_earlier_edges_means_more_wear() {
     let (usual_mm, fast_mm) = (wear_with(0.0008), wear_with(0.0012));
     assert!(fast_mm > 1.08 * usual_mm, "{usual_mm} {fast_mm}");
 }
+
+#[test]
+fn going_back_to_an_old_regime_is_no_breakage() {
+    let mut bench = Bench::new();
+    let mut part = |feed_mm_rev: f64, worn: f64| {
+        let mean = 0.6 + worn * (feed_mm_rev / 0.12).powf(0.76);
+        let load = Load { signal: "power_kw".into(), mean, idle: Some(0.6), ..Load::default() };
+        bench.cut_with(
+            20,
+            &Window { feed_mm_rev: Some(feed_mm_rev), loads: vec![load], ..Window::default() },
+        );
+        bench.second += 10;
+        bench.send(bench.second, Body::Part(Part::default())).condition
+    };
+    // The load creeps up only while the feed is being changed, where it cannot be seen.
+    let feeds = [[0.12; 8].as_slice(), &[0.2, 0.18, 0.16, 0.14], &[0.12; 4]].concat();
+    for (index, feed_mm_rev) in feeds.into_iter().enumerate() {
+        let worn = 1.0 + 0.1 * (index.clamp(7, 12) - 7) as f64;
+        assert_eq!(part(feed_mm_rev, worn), condition::SOUND, "part {index}");
+    }
+}

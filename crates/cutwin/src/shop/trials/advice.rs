@@ -42,5 +42,5 @@ fn a_shop_that_obeys_makes_more_parts_and_no_more_scrap() {
     let gain = obeying.parts as f64 / plain.parts as f64 - 1.0;
     let claimed = saved_s / (64.0 * 3600.0);
     assert!(gain > 0.05 && none_s == 0.0 && (claimed - gain).abs() < 0.03);
-    assert!(obeying.out_of_tolerance * 200 < obeying.parts && false_alarms <= 2);
+    assert!(obeying.out_of_tolerance * 200 < obeying.parts && false_alarms <= 1);
 }
