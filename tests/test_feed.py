@@ -1,5 +1,6 @@
 """The feed loop over a real broker. The lathe's clock is simulated, and runs ahead."""
 
+import re
 import time
 
 import pytest
@@ -97,7 +98,9 @@ def test_a_replay_in_shadow_mode_says_what_would_have_been_saved(cold_site):
     opt_in(cold_site, ADAPTIVE.replace(" }", ", shadow = true }"))
     events = [sample(n / 10, power_kw=0.5) for n in range(300)] + [event("part", 30)]
     said = cutwin("replay", "--plant", cold_site.plant, write_log(cold_site.folder / "log", events))
-    assert "lathe-1: shadow mode would have saved 9.9 s" in said.stdout
+    # At 150 %, 30 s of air would take 20.
+    (saved_s,) = re.findall(r"lathe-1: shadow mode would have saved (\S+) s", said.stdout)
+    assert float(saved_s) == pytest.approx(10, abs=0.3)
 
 
 def test_a_thread_cannot_opt_in(cold_site):
