@@ -39,8 +39,7 @@ pub(crate) fn advise(
     let (programmed, basis) = (operation.programmed, learnt.basis(operation));
     let question = Question { operation, basis: &basis, learnt, wear, finish };
     let job = question.job();
-    let (regime, binding, is_feasible) = if operation.adaptive_feed.is_some_and(|feed| !feed.shadow)
-    {
+    let (regime, binding, is_feasible) = if operation.is_governed() {
         (programmed, vec!["adaptive_feed"], true)
     } else {
         choose(&job, programmed)

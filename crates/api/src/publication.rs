@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::v1::{Alert, Finish, Load, ToolWear};
+use crate::v1::{Alert, Finish, Load, Sample, ToolWear};
 
 /// A JSON message for other programs. It is sent at least once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,4 +77,9 @@ pub struct RefusalNotice<'a> {
 impl Load {
     /// The kinds of load that a sample may carry, the most telling first.
     pub const SIGNALS: [&str; 4] = ["force_n", "torque_nm", "power_kw", "load_pct"];
+}
+
+impl Sample {
+    /// A spindle that is slower than this stands still.
+    pub const STOPPED_RPM: f64 = 5.0;
 }

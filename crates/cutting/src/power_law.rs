@@ -20,6 +20,12 @@ pub enum Stage {
     Finish,
 }
 
+impl Stage {
+    /// As people write them.
+    pub const NAMES: [(&str, Self); 3] =
+        [("rough", Self::Rough), ("semi-finish", Self::Rough), ("finish", Self::Finish)];
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Factors {
     /// For a revolution in turning, and for a tooth in milling.

@@ -143,10 +143,8 @@ fn answer(
 
 /// The model, and the cut, that a request with no tool describes.
 fn described(request: &PredictRequest, catalogue: &Catalogue) -> Result<Roughness, String> {
-    let stages =
-        [("rough", Stage::Rough), ("semi-finish", Stage::Rough), ("finish", Stage::Finish)];
-    let stage =
-        choice("the stage", &request.stage, &stages)?.ok_or("give the stage: rough or finish")?;
+    let stage = choice("the stage", &request.stage, &Stage::NAMES)?
+        .ok_or("give the stage: rough or finish")?;
     let processes = [("turning", false), ("milling", true)];
     let is_milling = choice("the process", &request.process, &processes)?.unwrap_or(false);
     let stock = given(&request.material).map(|name| catalogue.materials.find(name)).transpose()?;

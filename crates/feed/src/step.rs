@@ -65,16 +65,14 @@ impl FeedLoop {
             self.leave_tool(tool);
         }
         let (operation, step_s) = (machine.operation(tool), if follows_on { dt_s } else { 0.0 });
-        self.count_saved(operation, sample, step_s);
+        let motion = Motion::of(operation, sample);
+        self.count_saved(operation, sample, motion, step_s);
         let Some(adaptive) = &operation.adaptive_feed else {
             let overload = self.judge(Some(Strain::None), tool, ("", 0.0, 0.0), dt_s);
             return Answer { advice: self.release(machine), overload };
         };
-        if !self.tools.contains_key(tool) {
-            self.tools.insert(tool.to_owned(), Tool::default());
-        }
-        let Some(state) = self.tools.get_mut(tool) else { return Answer::default() };
-        let verdict = state.step(operation, adaptive, sample, step_s);
+        let state = self.tools.entry(tool.to_owned()).or_default();
+        let verdict = state.step(operation, adaptive, sample, motion, step_s);
         if !self.reports_parts && sample.spindle_rpm == Some(0.0) {
             state.finish_part();
         }
@@ -87,7 +85,7 @@ impl FeedLoop {
             reason: verdict.reason.into(),
         };
         if adaptive.shadow {
-            if let Motion::Feeding { actual, .. } = Motion::of(operation, sample) {
+            if let Motion::Feeding { actual, .. } = motion {
                 let shadow_s = step_s * (1.0 - actual.unwrap_or(1.0) / verdict.share);
                 self.save(Savings { saved_s: 0.0, shadow_s });
             }
@@ -160,8 +158,9 @@ impl FeedLoop {
 
     /// One last word for a tool that has left, in case the control missed that advice is by tool.
     fn release(&mut self, machine: &Machine) -> Option<FeedOverride> {
-        let last = self.advice.take().filter(|last| last.override_pct != 100.0)?;
-        machine.operation(&last.tool).adaptive_feed.filter(|adaptive| !adaptive.shadow)?;
+        let last = self.advice.take().filter(|last| {
+            last.override_pct != 100.0 && machine.operation(&last.tool).is_governed()
+        })?;
         Some(FeedOverride {
             time_us: self.time_us,
             override_pct: 100.0,
@@ -188,14 +187,12 @@ impl FeedLoop {
     }
 
     /// Only for an operation that has asked for advice: elsewhere, another feed is the program's own.
-    fn count_saved(&mut self, operation: &Operation, sample: &Sample, dt_s: f64) {
-        let is_governed = operation.adaptive_feed.is_some_and(|adaptive| !adaptive.shadow);
+    fn count_saved(&mut self, operation: &Operation, sample: &Sample, motion: Motion, dt_s: f64) {
+        let is_governed = operation.is_governed();
         if !is_governed && !operation.advice.is_asked_for {
             return;
         }
-        let Motion::Feeding { actual: Some(actual), programmed_mm_rev } =
-            Motion::of(operation, sample)
-        else {
+        let Motion::Feeding { actual: Some(actual), programmed_mm_rev } = motion else {
             return;
         };
         let (rpm, programmed) = (sample.spindle_rpm.map(f64::abs), operation.programmed);

@@ -11,7 +11,6 @@ use crate::{
     teacher::Teacher,
 };
 
-const STOPPED_RPM: f64 = 5.0;
 /// A move programmed this many times faster than the operation is a rapid, a thread or a tap.
 const OTHER_MOVE: f64 = 1.3;
 /// The advisor repeats its ceiling only when that has moved by as much as this lacks of 1.
@@ -37,7 +36,7 @@ impl Motion {
         let told = sample.override_pct.map(|pct| pct.abs() / 100.0);
         if feed == Some(0.0)
             || told == Some(0.0)
-            || sample.spindle_rpm.is_some_and(|rpm| rpm.abs() < STOPPED_RPM)
+            || sample.spindle_rpm.is_some_and(|rpm| rpm.abs() < Sample::STOPPED_RPM)
         {
             return Self::Still;
         }
@@ -97,9 +96,9 @@ impl Tool {
         operation: &Operation,
         adaptive: &AdaptiveFeed,
         sample: &Sample,
+        motion: Motion,
         dt_s: f64,
     ) -> Verdict {
-        let motion = Motion::of(operation, sample);
         let (min, max) = (adaptive.min_pct / 100.0, adaptive.max_pct / 100.0);
         let programmed_mm_rev = match motion {
             Motion::Feeding { programmed_mm_rev, .. } => programmed_mm_rev,

@@ -4,7 +4,7 @@
 //! a cut from a move through air, but only for a tool whose cuts have been seen to show in it. A
 //! finishing cut on a large spindle may not move a load meter that counts whole per cent.
 
-use cutwin_api::v1::Load;
+use cutwin_api::v1::{Load, Sample};
 use cutwin_plant::Operation;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +13,6 @@ use crate::{
     signals::{Loads, Signals},
 };
 
-const STOPPED_RPM: f64 = 5.0;
 /// A feed this many times the programmed one is a rapid.
 const RAPID_OVER_PROGRAMMED: f64 = 3.0;
 /// With no programmed feed: above the pitch of nearly every thread.
@@ -59,7 +58,7 @@ impl Engagement {
         before: Option<&Held>,
         dt_s: f64,
     ) -> Judgement {
-        let turning = signals.spindle_rpm.is_none_or(|rpm| rpm > STOPPED_RPM);
+        let turning = signals.spindle_rpm.is_none_or(|rpm| rpm > Sample::STOPPED_RPM);
         let steady = match (signals.spindle_rpm, before.map(|held| held.signals.spindle_rpm)) {
             // The half per cent is for the jitter of a speed that is read often.
             (Some(now), Some(Some(then))) => {

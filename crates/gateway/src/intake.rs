@@ -35,14 +35,12 @@ impl Gateway {
     pub fn new(plant: Arc<Plant>, cell: &str) -> Self {
         let reads_all_input =
             plant.machines.len() <= SMALL_PLANT && plant.cells().first() == Some(&cell);
-        let operations = plant
+        let runs_a_feed_loop = plant
             .machines
             .values()
             .filter(|machine| machine.cell == cell)
-            .flat_map(|machine| &machine.operations);
-        let runs_a_feed_loop = operations
-            .filter_map(|operation| operation.adaptive_feed)
-            .any(|adaptive| !adaptive.shadow);
+            .flat_map(|machine| &machine.operations)
+            .any(|operation| operation.is_governed());
         Self {
             topics: Topics::new(&plant.site),
             plant,

@@ -149,6 +149,11 @@ impl Operation {
         }
     }
 
+    /// The feed loop sets its feed, and does not only shadow it.
+    pub fn is_governed(&self) -> bool {
+        self.adaptive_feed.is_some_and(|adaptive| !adaptive.shadow)
+    }
+
     pub fn is_assumed(&self) -> bool {
         self.id.is_empty()
     }

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use cutwin_cutting::power_law::Stage;
+
 use super::table::Reading;
 
 /// Whose models to use: an operation's as the plant file has them, or a running tool's.
@@ -74,7 +76,7 @@ pub(crate) struct PredictedCut {
     /// The cutting speed
     #[arg(long, value_name = "M/MIN")]
     pub(crate) speed: Option<f64>,
-    #[arg(long, value_parser = ["rough", "semi-finish", "finish"], ignore_case = true)]
+    #[arg(long, value_parser = Stage::NAMES.map(|(name, _)| name), ignore_case = true)]
     pub(crate) stage: Option<String>,
     /// [default: turning]
     #[arg(long, value_parser = ["turning", "milling"], ignore_case = true)]

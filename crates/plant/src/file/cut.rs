@@ -73,10 +73,8 @@ pub(crate) struct RaChoice {
 
 impl RaChoice {
     pub(crate) fn read(table: &mut Fields<'_>, files: Files<'_>) -> Self {
-        let stages =
-            [("rough", Stage::Rough), ("semi-finish", Stage::Rough), ("finish", Stage::Finish)];
         Self {
-            stage: table.choice("stage", &stages),
+            stage: table.choice("stage", &Stage::NAMES),
             emf_mv: table.number("emf_mv", cutwin_cutting::emf::READING_RANGE_MV),
             model: model(table, "ra_model", files),
         }
