@@ -25,6 +25,11 @@ impl Dice {
         low + (high - low) * self.0.random::<f64>()
     }
 
+    /// One of some choices, of which there must be one.
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.0.random_range(0..choices.len())]
+    }
+
     pub fn chance(&mut self, probability: f64) -> bool {
         self.0.random::<f64>() < probability
     }

@@ -5,6 +5,7 @@ mod dice;
 mod edge;
 mod forging;
 mod jobs;
+mod logged;
 mod machine;
 mod operator;
 mod rattle;
@@ -15,6 +16,7 @@ mod trial_job;
 
 pub use dice::Dice;
 pub use forging::{Forging, Roughing};
+pub use logged::{Counter, Habits, LoggedLathe, LoggedTruth, ToolSpelling};
 pub use rattle::{Bite, Hum, Rattle};
 pub use shop::{Fact, Settings, Shop, Truth};
 pub use trial_job::TrialJob;
