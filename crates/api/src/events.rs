@@ -1,11 +1,21 @@
 //! What the generated messages of machines lack.
 
-use crate::v1::{Load, MachineEvent, Sample, machine_event::Kind};
+use crate::{
+    stream::{Event, event::Body},
+    v1::{Load, MachineEvent, Sample, machine_event::Kind},
+};
 
 impl MachineEvent {
     /// It has no number.
     pub fn new(time_us: i64, kind: Kind) -> Self {
         Self { time_us, sequence: 0, kind: Some(kind) }
+    }
+}
+
+impl Event {
+    /// Whether it comes with any running machine, so that nobody waits for it.
+    pub fn is_routine(&self) -> bool {
+        matches!(self.body, Some(Body::Window(_) | Body::Visit(_) | Body::Span(_)))
     }
 }
 

@@ -47,7 +47,7 @@ impl ToolReport {
         let Finish { ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, model, due_in_s, warnings, .. } =
             finish;
         Self {
-            wear,
+            wear: ToolWear { assumed: wear.operation.is_empty(), ..wear },
             ra_um,
             ra_low_um,
             ra_high_um,

@@ -1,10 +1,6 @@
 //! Reads and writes a `Batch` an event at a time, so that only one is ever decoded in memory.
 
-use cutwin_api::{
-    Stage,
-    stream::{Event, event::Body},
-    v1::Alert,
-};
+use cutwin_api::{Stage, stream::Event, v1::Alert};
 use prost::{
     Message as _,
     encoding::{self, DecodeContext},
@@ -37,7 +33,7 @@ fn read_event(bytes: &mut &[u8], event: &mut Event) -> Option<()> {
 pub(crate) struct Packed {
     /// Encoded; `None` if there is no service to take them.
     pub(crate) batches: Option<Vec<Vec<u8>>>,
-    /// One of them is more than a window.
+    /// One of them is not routine.
     pub(crate) has_news: bool,
     /// Those that this service has raised.
     pub(crate) alerts: Vec<Alert>,
@@ -45,7 +41,7 @@ pub(crate) struct Packed {
 
 impl Packed {
     pub(crate) fn add(&mut self, event: &mut Event, by: Stage) {
-        self.has_news |= !matches!(event.body, Some(Body::Window(_)));
+        self.has_news |= !event.is_routine();
         if let Some(batches) = &mut self.batches {
             if batches.last().is_none_or(|batch| batch.len() >= BATCH_BYTES) {
                 batches.push(Vec::new());
@@ -61,7 +57,7 @@ impl Packed {
 
 #[cfg(test)]
 mod tests {
-    use cutwin_api::stream::{Batch, Window};
+    use cutwin_api::stream::{Batch, Window, event::Body};
     use proptest::prelude::*;
 
     use super::*;

@@ -25,7 +25,7 @@ const BODY_BYTES_MAX: usize = 4096;
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../web/", $name)))),*] };
 }
-const FILES: [(&str, &str); 12] = files![
+const FILES: [(&str, &str); 13] = files![
     "index.html",
     "icon.svg",
     "style.css",
@@ -37,6 +37,7 @@ const FILES: [(&str, &str); 12] = files![
     "machine.js",
     "plant.js",
     "status.js",
+    "tools.js",
     "words.js"
 ];
 

@@ -48,6 +48,8 @@ struct Card {
     more_tasks: usize,
     /// Those with the least life left.
     tools: Vec<ToolLife>,
+    /// How many tools no operation names. Nothing is known of their lives.
+    undescribed_tools: usize,
 }
 
 #[derive(Serialize)]
@@ -60,6 +62,8 @@ struct Doing {
     /// Absent if it was never heard.
     silent_s: Option<f64>,
     is_stale: bool,
+    parts: u64,
+    parts_from: String,
 }
 
 #[derive(Serialize)]
@@ -77,6 +81,8 @@ pub(crate) struct MachineView {
     presence: Doing,
     /// Why its source says nothing, if it has one that knows.
     source_error: Option<String>,
+    /// What its source lacks or gets wrong.
+    source_warnings: Vec<String>,
     tasks: Vec<Task>,
     sizes: Vec<SizeChart>,
     tools: Vec<ToolWear>,
@@ -97,6 +103,8 @@ impl From<&MachineLink> for Doing {
             silent_s: (link.heard_us > 0)
                 .then(|| time::seconds(time::now_us() - link.heard_us).max(0.0)),
             is_stale: link.stale,
+            parts: link.parts,
+            parts_from: link.parts_from.clone(),
         }
     }
 }
@@ -168,6 +176,7 @@ impl Console {
                 &features.remove(id).unwrap_or_default(),
             );
             let mut tools = tools.remove(id).unwrap_or_default();
+            let undescribed_tools = tools.extract_if(.., |wear| wear.assumed).count();
             tools.sort_by(|a, b| a.life_left_s.total_cmp(&b.life_left_s));
             tools.truncate(TOOLS_ON_A_CARD);
             tools.sort_by(|a, b| a.tool.cmp(&b.tool));
@@ -181,6 +190,7 @@ impl Console {
                 more_tasks: tasks.len().saturating_sub(1),
                 task: tasks.into_iter().next(),
                 tools: tools.into_iter().map(life).collect(),
+                undescribed_tools,
             }
         };
         let mut machines: Vec<Card> = links.iter().map(card).collect();
@@ -252,6 +262,7 @@ impl Console {
                 .iter()
                 .find(|source| source.state == "down")
                 .map(|source| source.last_error.clone()),
+            source_warnings: link.sources.iter().flat_map(|one| one.warnings.clone()).collect(),
             tasks: tasks(alerts, &link, &features),
             sizes,
             tools,

@@ -4,13 +4,11 @@
 
 import { Chart } from "./chart.js";
 import { html } from "./dom.js";
-import { counted, duration, millimetres } from "./words.js";
+import { UNITS, counted, duration, millimetres } from "./words.js";
 
 const PARTS_BACK = 40;
 const LOAD_SHOWN_S = 150;
 const PAUSE_S = 1.5;
-/** @type {Record<string, string | undefined>} */
-const UNITS = { power_kw: "kW", load_pct: "%", torque_nm: "N·m", force_n: "N" };
 
 /** @type {(text: string) => HTMLElement} */
 function empty(text) {
@@ -54,6 +52,7 @@ export function sizeChart({ forecast, aim_mm, readings, offsets, new_edges, ahea
 
 /** @type {(tool: Tool, view: MachineView, width: number) => Child} */
 export function wearChart(tool, view, width) {
+  if (tool.assumed) return empty(`Not known. Give ${tool.tool} an operation in the plant file, with its material and life.`);
   const before = (view.trail.wear[tool.tool]?.points ?? []).filter(([seconds]) => seconds < tool.cutting_s);
   const points = [...before, [tool.cutting_s, tool.vb_mm, tool.vb_low_mm, tool.vb_high_mm]];
   const path = (/** @type {number} */ column) => points.map((point) => /** @type {Point} */ ([point[0] / 60, point[column]]));

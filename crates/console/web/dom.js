@@ -79,3 +79,8 @@ export function show(parent, ...children) {
     (focused.isConnected ? focused : byId("page")).focus({ preventScroll: true });
   }
 }
+
+/** @type {(key: string, title: string, remark: string, ...body: Child[]) => HTMLElement} */
+export function panel(key, title, remark, ...body) {
+  return html("section", { class: "panel", "data-key": key }, html("div", { class: "top" }, html("h2", {}, title), html("p", { class: "quiet" }, remark)), body);
+}

@@ -1,11 +1,12 @@
 // One machine: the thing to do, and below it the reasons.
 
-/** @import { Advice, Child, MachineView, SizeChart, Task, Tool } from "./types.d.ts" */
+/** @import { Child, MachineView, SizeChart, Task, Tool } from "./types.d.ts" */
 
 import { loadChart, sizeChart, wearChart } from "./charts.js";
-import { html } from "./dom.js";
-import { activity, badge, stateOf, wearBar } from "./status.js";
-import { duration, instruction, sentence, signed } from "./words.js";
+import { html, panel } from "./dom.js";
+import { activity, badge, stateOf } from "./status.js";
+import { toolsPanels } from "./tools.js";
+import { counted, duration, instruction, sentence, signed } from "./words.js";
 
 /** These must match style.css, since charts are drawn to their width to keep their text one size. */
 const TWO_COLUMNS_FROM = 900;
@@ -17,9 +18,10 @@ const NEW_EDGE_CURES = ["tool_change", "tool_broken", "tool_missing", "roughness
 export function machinePage(view, chosenTool, width) {
   const [first, ...others] = view.tasks;
   const half = (window.innerWidth >= TWO_COLUMNS_FROM ? (width - GAP) / 2 : width) - PANEL_PADDING;
-  const soonest = [...view.tools].sort((a, b) => a.life_left_s - b.life_left_s)[0];
-  const tool = view.tools.find(({ tool }) => tool === (chosenTool || first?.tool)) ?? soonest;
-  const notes = [view.cell, view.program && `program ${view.program}`, activity(view)].filter(Boolean);
+  const soonest = view.tools.filter(({ assumed }) => !assumed).sort((a, b) => a.life_left_s - b.life_left_s)[0];
+  const tool = view.tools.find(({ tool }) => tool === (chosenTool || first?.tool)) ?? soonest ?? view.tools[0];
+  const parts = view.parts > 0 && `${counted(view.parts, "part")}${view.parts_from === "cycle" ? ", from its cycles" : ""}`;
+  const notes = [view.cell, view.program && `program ${view.program}`, parts, activity(view)].filter(Boolean);
   return [
     html("div", { class: "heading" },
       html("div", {}, html("h1", {}, view.machine), html("p", { class: "quiet" }, notes.join(" · "))),
@@ -33,15 +35,12 @@ export function machinePage(view, chosenTool, width) {
     others.map((task) => taskPanel(view, task, "next")),
     view.sizes.map((size) => sizePanel(view, size, width - PANEL_PADDING)),
     tool && html("div", { class: "pair", "data-key": "pair" },
-      panel("wear", `Wear of ${tool.tool}, mm`, "The band holds the truth nine times in ten", wearChart(tool, view, half)),
+      panel("wear", `Wear of ${tool.tool}, mm`, tool.assumed ? "" : "The band holds the truth nine times in ten", wearChart(tool, view, half)),
       panel("load", "Load", "While cutting", loadChart(view, half))),
-    tool && toolsPanel(view, tool),
+    tool && toolsPanels(view, tool),
+    view.source_warnings.length > 0 && panel("signals", "About this machine's signals", "",
+      view.source_warnings.map((warning) => html("p", {}, `${sentence(warning)}.`))),
   ];
-}
-
-/** @type {(key: string, title: string, remark: string, ...body: Child[]) => HTMLElement} */
-function panel(key, title, remark, ...body) {
-  return html("section", { class: "panel", "data-key": key }, html("div", { class: "top" }, html("h2", {}, title), html("p", { class: "quiet" }, remark)), body);
 }
 
 /** @type {(view: MachineView, task: Task, rank: string) => HTMLElement} */
@@ -66,6 +65,7 @@ function restPanel(view, soonest) {
   return html("section", { class: `panel task lead ${state}`, "data-key": "rest" },
     badge(state),
     html("h2", { "aria-live": "polite" }, state === "fine" ? "Nothing to do" : "Cutwin cannot see this machine"),
+    !soonest && view.tools.length > 0 && html("p", { class: "why" }, "No tool is in the plant file, so Cutwin cannot say when one wears out."),
     soonest && html("p", { class: "why" }, `${soonest.tool} is next to wear out, after about ${duration(soonest.life_left_s)} of cutting.`));
 }
 
@@ -77,30 +77,4 @@ function sizePanel(view, size, width) {
   const key = (/** @type {string} */ kind, /** @type {string} */ label) => html("li", { class: kind }, label);
   return panel(`size ${feature}`, `Size of ${feature}, mm`, facts.filter(Boolean).join(" · "), sizeChart(size, isAsked, width),
     html("ul", { class: "legend quiet" }, key("reading", "reading"), key("out", "out of tolerance"), key("ahead", "the next parts, with no offset")));
-}
-
-/** @type {(advice: Advice | undefined) => string} */
-function regime(advice) {
-  if (!advice) return "–";
-  if (advice.limit === "adaptive_feed") return "Set by the feed loop";
-  const isSame = advice.feed_mm_rev === advice.programmed_feed_mm_rev && advice.speed_m_min === advice.programmed_speed_m_min;
-  return isSame ? "As programmed" : `${advice.feed_mm_rev.toFixed(3)} mm/rev at ${Math.round(advice.speed_m_min)} m/min`;
-}
-
-/** @type {(view: MachineView, chosen: Tool) => HTMLElement} */
-function toolsPanel(view, chosen) {
-  const row = (/** @type {Tool} */ one) => {
-    const isOwn = (/** @type {{ tool: string }} */ { tool }) => tool === one.tool;
-    const life = one.condition === "sound" ? duration(one.life_left_s) : sentence(one.condition);
-    return html("tr", { "data-key": one.tool },
-      html("th", { scope: "row" }, html("button", { "data-do": "choose", "data-tool": one.tool, "aria-pressed": String(one === chosen) }, one.tool)),
-      html("td", {}, one.operation || "Not in the plant file"),
-      html("td", {}, html("div", { class: "tool" }, wearBar(one.tool, one.vb_mm / one.vb_max_mm), `${one.vb_mm.toFixed(2)} mm`)),
-      html("td", {}, life),
-      html("td", {}, `${view.finishes.find(isOwn)?.ra_um.toFixed(1) ?? "–"} µm`),
-      html("td", {}, regime(view.advice.find(isOwn))));
-  };
-  const saved = view.feed && view.feed.saved_s >= 1 ? `Advice has saved ${duration(view.feed.saved_s)}` : "";
-  const headings = ["Tool", "Operation", "Wear", "Life left", "Ra", "Advised"].map((name) => html("th", { scope: "col" }, name));
-  return panel("tools", "Tools", saved, html("div", { class: "scroll" }, html("table", {}, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, view.tools.map(row)))));
 }

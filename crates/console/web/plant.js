@@ -50,5 +50,7 @@ function cardOf(card, state) {
       html("p", { class: said ? "task" : "task quiet" },
         said ? [said.what, " ", html("b", {}, said.when)] : state === "fine" && "Nothing to do",
         card.more_tasks > 0 && html("span", { class: "quiet" }, ` · and ${card.more_tasks} more`)),
-      card.tools.map(tool)));
+      card.tools.map(tool),
+      card.undescribed_tools > 0 && html("p", { class: "quiet" },
+        `${counted(card.parts, "part")} made · wear not known for ${counted(card.undescribed_tools, "tool")}`)));
 }

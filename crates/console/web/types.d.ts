@@ -24,12 +24,15 @@ export interface Doing {
   cutting: boolean;
   silent_s: number | null;
   is_stale: boolean;
+  parts: number;
+  parts_from: string;
 }
 
 export interface Card extends Doing {
   task: Task | null;
   more_tasks: number;
   tools: { tool: string; worn: number; life_left_s: number }[];
+  undescribed_tools: number;
 }
 
 export interface PlantView {
@@ -72,6 +75,12 @@ export interface Tool {
   life_left_s: number;
   life_left_low_s: number;
   life_left_high_s: number;
+  assumed: boolean;
+  coarse: boolean;
+  parts: number;
+  mean_spindle_rpm: number | null;
+  mean_feed_mm_rev: number | null;
+  loads: { signal: string; life_mean: number }[];
 }
 
 export interface Advice {
@@ -87,6 +96,7 @@ export interface MachineView extends Doing {
   site: string;
   problems: string[];
   source_error: string | null;
+  source_warnings: string[];
   tasks: Task[];
   sizes: SizeChart[];
   tools: Tool[];

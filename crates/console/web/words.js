@@ -2,6 +2,9 @@
 
 /** @import { Task } from "./types.d.ts" */
 
+/** @type {Record<string, string | undefined>} */
+export const UNITS = { power_kw: "kW", load_pct: "%", torque_nm: "N·m", force_n: "N" };
+
 /** @type {(seconds: number) => string} */
 export function duration(seconds) {
   if (seconds < 90) return `${Math.round(seconds)} s`;

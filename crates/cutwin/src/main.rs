@@ -10,6 +10,7 @@ mod discover;
 mod engineer;
 mod failure;
 mod find;
+mod logs;
 mod naps;
 mod output;
 mod pipeline;
@@ -18,6 +19,7 @@ mod progress;
 mod record;
 mod reload;
 mod replay;
+mod report;
 mod run;
 mod save;
 mod shop;
@@ -69,6 +71,7 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
         Command::Backtest(args) => backtest::backtest(&args, &mut output),
         Command::Check(args) => check::check(&args, &mut output),
         Command::Replay(args) => replay::replay(&args, &mut output),
+        Command::Report(args) => report::report(&args, &mut output),
         Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),
         Command::Discover(args) => runtime()?.block_on(discover::discover(&args, &mut output)),
         Command::Record(args) => runtime()?.block_on(record::record(&args, &mut output)),

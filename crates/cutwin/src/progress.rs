@@ -1,6 +1,9 @@
 //! Progress on standard error, for work that is long enough to wait for.
 
-use std::io::{self, IsTerminal};
+use std::{
+    io::{self, IsTerminal},
+    time::{Duration, Instant},
+};
 
 use crate::aside::aside;
 
@@ -36,6 +39,49 @@ impl Progress {
     pub(crate) fn stage(&self, name: &str) {
         if self.is_shown {
             aside!("{} {} {}: {name}\n", self.doing, self.count, self.things);
+        }
+    }
+}
+
+/// Progress through files. It is shown only once the work has taken a while.
+pub(crate) struct ByteProgress {
+    /// `None` for a pipe, of which only the amount so far is known.
+    total_bytes: Option<u64>,
+    next_bytes: u64,
+    started: Instant,
+    has_shown: bool,
+}
+
+impl ByteProgress {
+    const QUIET_FOR: Duration = Duration::from_secs(1);
+    const PIPE_STEP_BYTES: u64 = 100 << 20;
+
+    pub(crate) fn new(total_bytes: Option<u64>) -> Self {
+        let next_bytes = total_bytes.map_or(Self::PIPE_STEP_BYTES, |_| 0);
+        Self { total_bytes, next_bytes, started: Instant::now(), has_shown: false }
+    }
+
+    #[inline]
+    pub(crate) fn reach(&mut self, done_bytes: u64) {
+        if done_bytes < self.next_bytes {
+            return;
+        }
+        self.next_bytes =
+            done_bytes + self.total_bytes.map_or(Self::PIPE_STEP_BYTES, |total| total / 10 + 1);
+        if self.started.elapsed() < Self::QUIET_FOR {
+            return;
+        }
+        let end = if io::stderr().is_terminal() { '\r' } else { '\n' };
+        match self.total_bytes {
+            Some(total) => aside!("reading the logs: {} %{end}", 100 * done_bytes / total.max(1)),
+            None => aside!("reading the logs: {} MB{end}", done_bytes / 1_000_000),
+        }
+        self.has_shown = true;
+    }
+
+    pub(crate) fn finish(&self) {
+        if self.has_shown {
+            aside!("reading the logs: done  \n");
         }
     }
 }

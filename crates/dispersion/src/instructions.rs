@@ -136,15 +136,25 @@ pub(crate) fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due) -> Ins
     )
 }
 
-pub(crate) fn silence(duration_s: Option<f64>) -> Instruction {
-    let what = duration_s.map_or("the signals have stopped".into(), |seconds| {
-        format!("no signals came for {}", time::spoken(seconds))
-    });
-    plain(
-        "gap",
-        format!("check the machine's link: {what}, so wear may be higher than shown"),
-        Due::default(),
-    )
+pub(crate) fn silent_at_work() -> Instruction {
+    let text = "check the machine's link: its signals stopped while it was at work, so its tools are not watched";
+    plain("silent", text.into(), Due::default())
+}
+
+pub(crate) fn stays_down(silent_s: f64) -> Instruction {
+    let text = format!(
+        "check the machine's link, unless the machine is off: no signals have come for {}",
+        time::spoken(silent_s)
+    );
+    plain("down", text, Due::default())
+}
+
+pub(crate) fn missed_cutting(silent_s: f64) -> Instruction {
+    let text = format!(
+        "check the machine's link: no signals came for {} of its work, so wear may be higher than shown",
+        time::spoken(silent_s)
+    );
+    plain("gap", text, Due::default())
 }
 
 pub(crate) fn lost_on_the_way(count: u64) -> Instruction {

@@ -114,6 +114,7 @@ impl Tool {
             tool: wear.tool.clone(),
             time_us: wear.time_us,
             model: std::mem::take(&mut self.finish.model),
+            assumed: operation.is_assumed(),
             ra_um,
             ra_low_um: ra_um / doubt,
             ra_high_um: ra_um * doubt,

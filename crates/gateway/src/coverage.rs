@@ -9,6 +9,7 @@ use crate::{engagement::Judgement, signals::Signals};
 
 /// Beyond this many stretches, the oldest hole is closed.
 const STRETCHES: usize = 32;
+const HOUR_US: i64 = 3_600_000_000;
 
 /// A sample that holds until the next one.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -20,6 +21,8 @@ pub(crate) struct Held {
     pub(crate) in_air: bool,
     /// The spindle's speed was not changing, so the load is that of the cut.
     pub(crate) steady: bool,
+    #[serde(default)]
+    pub(crate) is_coarse: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,21 +39,34 @@ impl Stretch {
     /// With the tool in position, if there is one.
     #[inline]
     pub(crate) fn extend(&mut self, end_us: i64, sample: Option<(&str, Signals, Judgement)>) {
-        (self.end_us, self.at_rest) = (end_us, false);
-        let Some((tool, signals, Judgement { cutting, in_air, steady })) = sample else {
-            return self.held = None;
+        self.end_us = end_us;
+        self.at_rest = false;
+        let Some((tool, signals, judgement)) = sample else {
+            self.held = None;
+            return;
         };
         let held = self.held.get_or_insert_default();
         tool.clone_into(&mut held.tool);
-        (held.signals, held.cutting, held.in_air, held.steady) = (signals, cutting, in_air, steady);
+        held.signals = signals;
+        held.cutting = judgement.cutting;
+        held.in_air = judgement.in_air;
+        held.steady = judgement.steady;
+        held.is_coarse = judgement.is_coarse;
     }
 }
 
-pub(crate) enum Place<'a> {
+pub(crate) enum Fit<'a> {
     /// That moment has been counted.
     Covered,
     /// The sample follows on from this stretch, or starts it.
-    In { stretch: &'a mut Stretch, silent_in_cut_since_us: Option<i64> },
+    In { stretch: &'a mut Stretch, hole: Option<Hole> },
+}
+
+/// The silence before a sample that starts a stretch.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hole {
+    pub(crate) from_us: i64,
+    pub(crate) began_in_cut: bool,
 }
 
 /// In order of time.
@@ -58,19 +74,28 @@ pub(crate) enum Place<'a> {
 pub(crate) struct Coverage(Vec<Stretch>);
 
 impl Coverage {
-    pub(crate) fn place(&mut self, time_us: i64, timeout_us: i64) -> Place<'_> {
+    /// A sample holds for `timeout_us`, or for the longer time that `slow_hold_us` gives.
+    #[inline]
+    pub(crate) fn fit(
+        &mut self,
+        time_us: i64,
+        timeout_us: i64,
+        slow_hold_us: impl FnOnce() -> i64,
+    ) -> Fit<'_> {
         let mut after = self.0.partition_point(|stretch| stretch.start_us <= time_us);
-        let mut silent_in_cut_since_us = None;
+        let mut hole = None;
         if let Some(before) = after.checked_sub(1) {
             let Stretch { end_us, held, at_rest, .. } = &self.0[before];
             if time_us <= *end_us {
-                return Place::Covered;
+                return Fit::Covered;
             }
-            if time_us - end_us <= timeout_us {
-                return Place::In { stretch: &mut self.0[before], silent_in_cut_since_us: None };
+            let was_cutting = held.as_ref().is_some_and(|held| held.cutting);
+            let is_cut_over = was_cutting && *at_rest;
+            let silent_us = time_us - end_us;
+            if silent_us <= timeout_us || (!is_cut_over && silent_us <= slow_hold_us()) {
+                return Fit::In { stretch: &mut self.0[before], hole: None };
             }
-            silent_in_cut_since_us =
-                (!at_rest && held.as_ref().is_some_and(|held| held.cutting)).then_some(*end_us);
+            hole = Some(Hole { from_us: *end_us, began_in_cut: was_cutting && !at_rest });
         }
         self.0.insert(
             after,
@@ -83,7 +108,7 @@ impl Coverage {
             self.0[merged].start_us = start_us;
             after -= usize::from(merged < after);
         }
-        Place::In { stretch: &mut self.0[after], silent_in_cut_since_us }
+        Fit::In { stretch: &mut self.0[after], hole }
     }
 
     /// Closes the hole before a sample, if it is longer than
@@ -117,9 +142,16 @@ impl Coverage {
         self.0.iter().rfind(is_near)?.held.as_ref()
     }
 
-    /// Within the hour before the newest sample. Further back, that one's date was probably wrong.
+    /// Whether a sample is a repeat, or fills a hole of the last hour. It then says nothing of the
+    /// present. One from further back is of an earlier log, and a lone one ahead had a wrong date.
+    #[inline]
     pub(crate) fn is_late(&self, time_us: i64) -> bool {
-        self.0.last().is_some_and(|newest| (0..3_600_000_000).contains(&(newest.end_us - time_us)))
+        if self.0.last().is_none_or(|newest| newest.end_us < time_us) {
+            return false;
+        }
+        let is_repeat = self.0.iter().any(|one| (one.start_us..=one.end_us).contains(&time_us));
+        let newest = self.0.iter().rfind(|stretch| stretch.start_us < stretch.end_us);
+        is_repeat || newest.is_some_and(|newest| (0..HOUR_US).contains(&(newest.end_us - time_us)))
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -3,6 +3,7 @@
 //! Motion decides first: the spindle must turn and the feed must be a cutting feed. Load then tells
 //! a cut from a move through air, but only for a tool whose cuts have been seen to show in it. A
 //! finishing cut on a large spindle may not move a load meter that counts whole per cent.
+//! With neither feed nor load, all the time that the spindle turns counts, and is marked as coarse.
 
 use cutwin_api::v1::{Load, Sample};
 use cutwin_plant::Operation;
@@ -16,7 +17,7 @@ use crate::{
 /// A feed this many times the programmed one is a rapid.
 const RAPID_OVER_PROGRAMMED: f64 = 3.0;
 /// With no programmed feed: above the pitch of nearly every thread.
-const RAPID_MM_REV: f64 = 3.5;
+pub(crate) const RAPID_MM_REV: f64 = 3.5;
 /// A spindle whose speed changes by more than this share in a second is loaded by its own inertia.
 const ACCELERATING: f64 = 0.1;
 /// Less than this share of the tool's usual cutting load is air.
@@ -46,6 +47,15 @@ pub(crate) struct Judgement {
     pub(crate) cutting: bool,
     pub(crate) in_air: bool,
     pub(crate) steady: bool,
+    pub(crate) is_coarse: bool,
+}
+
+/// Whether a sample may be of a cut, whatever the operation.
+#[inline]
+pub(crate) fn may_be_cutting(sample: &Sample) -> bool {
+    let turns = sample.spindle_rpm.is_none_or(|rpm| rpm.abs() > Sample::STOPPED_RPM);
+    let feeds = sample.feed_mm_rev.is_none_or(|feed| feed != 0.0 && feed.abs() <= RAPID_MM_REV);
+    sample.cutting.unwrap_or(turns && feeds)
 }
 
 impl Engagement {
@@ -84,12 +94,19 @@ impl Engagement {
                 let Some(load) = *load else { continue };
                 let baseline = baseline.get_or_insert(Baseline::first(load));
                 let step = if signal == "load_pct" { 1.0 } else { 0.0 };
-                loaded = loaded.or(baseline.is_loaded(load, step, feeding.is_some()));
+                let verdict = match feeding {
+                    None => Some(baseline.is_loaded(load, step)),
+                    Some(_) if operation.is_assumed() => baseline.is_above_idle(load, step),
+                    Some(_) => baseline.is_like_its_cut(load, step),
+                };
+                loaded = loaded.or(verdict);
                 baseline.learn(load, feeding, dt_s);
             }
         }
+        let is_coarse = feeding.is_none() && signals.loads.iter().all(Option::is_none);
         let cutting = told.unwrap_or(match (turning, feeding) {
             (false, _) | (_, Some(false)) => false,
+            _ if is_coarse => true,
             // Facing at constant surface speed accelerates the spindle too, so carry on as before.
             _ if !steady => before.map_or(feeding.is_some(), |held| held.cutting),
             (_, Some(true)) => loaded.unwrap_or(true),
@@ -99,6 +116,7 @@ impl Engagement {
             cutting,
             in_air: !cutting && feeding == Some(true) && loaded == Some(false),
             steady,
+            is_coarse,
         }
     }
 
@@ -118,15 +136,31 @@ impl Baseline {
         self.idle_s > 0.0 || self.feeding > 2.5 * self.idle
     }
 
-    /// `None` where the load cannot tell. `step` is the smallest change that the signal can show.
-    fn is_loaded(&self, load: f64, step: f64, motion_is_known: bool) -> Option<bool> {
-        let clear = CLEAR_OF_NOISE * self.noise.max(step).max(0.04 * self.idle);
-        let usual = self.feeding - self.idle;
-        if !motion_is_known {
-            return Some(load - self.idle > clear.max(AIR_SHARE * usual));
-        }
-        (self.knows_air() && usual > clear)
-            .then_some(load - self.idle > (AIR_SHARE * usual).max(clear / 2.0))
+    /// The least rise that is not noise. `step` is the smallest change that the signal can show.
+    fn clear(&self, step: f64) -> f64 {
+        CLEAR_OF_NOISE * self.noise.max(step).max(0.04 * self.idle)
+    }
+
+    fn shows_cuts(&self, step: f64) -> bool {
+        self.knows_air() && self.feeding - self.idle > self.clear(step)
+    }
+
+    /// For a machine whose motion is not known.
+    fn is_loaded(&self, load: f64, step: f64) -> bool {
+        load - self.idle > self.clear(step).max(AIR_SHARE * (self.feeding - self.idle))
+    }
+
+    /// For a tool that has one operation. `None` where the load cannot tell.
+    fn is_like_its_cut(&self, load: f64, step: f64) -> Option<bool> {
+        let least = (AIR_SHARE * (self.feeding - self.idle)).max(self.clear(step) / 2.0);
+        Some(load - self.idle > least).filter(|_| self.shows_cuts(step))
+    }
+
+    /// A tool with no operation may rough and then finish, and a meter that counts whole per cent
+    /// shows no more of the finishing than of air.
+    fn is_above_idle(&self, load: f64, step: f64) -> Option<bool> {
+        let can_tell = step == 0.0 && self.shows_cuts(step);
+        Some(load - self.idle > self.clear(step) / 2.0).filter(|_| can_tell)
     }
 
     fn learn(&mut self, load: f64, feeding: Option<bool>, dt_s: f64) {

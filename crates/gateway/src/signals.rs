@@ -4,13 +4,22 @@ use serde::{Deserialize, Serialize};
 /// In the order of [`Load::SIGNALS`].
 pub(crate) type Loads<T> = [T; Load::SIGNALS.len()];
 
-/// A sample's numbers, without their direction.
+/// A sample's numbers. Speeds, feeds and loads are without their direction.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Signals {
     pub(crate) spindle_rpm: Option<f64>,
     pub(crate) feed_mm_rev: Option<f64>,
     pub(crate) override_pct: Option<f64>,
     pub(crate) loads: Loads<Option<f64>>,
+    #[serde(default)]
+    pub(crate) place: Place,
+}
+
+/// Where in the cut the tool is.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Place {
+    pub(crate) position_mm: [Option<f64>; 3],
+    pub(crate) block: Option<u32>,
 }
 
 impl From<&Sample> for Signals {
@@ -21,6 +30,10 @@ impl From<&Sample> for Signals {
             feed_mm_rev: size(sample.feed_mm_rev),
             override_pct: size(sample.override_pct),
             loads: [sample.force_n, sample.torque_nm, sample.power_kw, sample.load_pct].map(size),
+            place: Place {
+                position_mm: [sample.x_mm, sample.y_mm, sample.z_mm],
+                block: sample.block,
+            },
         }
     }
 }

@@ -9,7 +9,7 @@ use cutwin_api::{
 use cutwin_cutting::{emf::READING_RANGE_MV, possible};
 use cutwin_plant::{Feature, Machine, check_name, excerpt, nearest};
 
-use crate::frames;
+use crate::{execution::Execution, frames};
 
 /// The year 2000. A control whose clock was never set reports 1970, or 1980.
 const EARLIEST_US: i64 = 946_684_800_000_000;
@@ -94,12 +94,18 @@ fn sample(sample: &Sample) -> Result<(), String> {
     check("load_pct", sample.load_pct, 1e4)?;
     check("torque_nm", sample.torque_nm, 1e6)?;
     check("force_n", sample.force_n, 1e7)?;
-    let signs =
-        [sample.feed_mm_rev, sample.power_kw, sample.load_pct, sample.torque_nm, sample.force_n];
-    if sample.cutting.is_none() && signs.iter().all(Option::is_none) {
-        return Err(
-            "a sample needs cutting, feed_mm_rev or a load, to tell whether the tool cuts".into()
-        );
+    check("x_mm", sample.x_mm, 1e9)?;
+    check("y_mm", sample.y_mm, 1e9)?;
+    check("z_mm", sample.z_mm, 1e9)?;
+    let loads = [sample.power_kw, sample.load_pct, sample.torque_nm, sample.force_n];
+    let shows_work = sample.cutting.is_some()
+        || sample.feed_mm_rev.is_some()
+        || sample.spindle_rpm.is_some()
+        || loads.iter().any(Option::is_some)
+        || Execution::parse(&sample.execution).is_some();
+    if !shows_work {
+        let needed = "cutting, feed_mm_rev, a load, spindle_rpm or execution";
+        return Err(format!("a sample needs {needed}, to tell whether the tool cuts"));
     }
     Ok(())
 }

@@ -3,7 +3,10 @@
 use cutwin_api::{stream::Window, v1::Load};
 use serde::{Deserialize, Serialize};
 
-use crate::{coverage::Held, signals::Loads};
+use crate::{
+    coverage::Held,
+    signals::{Loads, Place},
+};
 
 /// A mean over time, of a signal that is not always there.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -37,6 +40,10 @@ pub(crate) struct OpenWindow {
     feed_mm_rev: Mean,
     override_pct: Mean,
     loads: Loads<Mean>,
+    #[serde(default)]
+    place: Place,
+    #[serde(default)]
+    is_coarse: bool,
 }
 
 impl OpenWindow {
@@ -48,6 +55,8 @@ impl OpenWindow {
     pub(crate) fn add(&mut self, held: &Held, dt_s: f64, end_us: i64) {
         self.end_us = end_us;
         self.cutting_s += dt_s;
+        self.place = held.signals.place;
+        self.is_coarse |= held.is_coarse;
         self.spindle_rpm.add(held.signals.spindle_rpm, dt_s);
         self.feed_mm_rev.add(held.signals.feed_mm_rev, dt_s);
         self.override_pct.add(held.signals.override_pct, dt_s);
@@ -66,6 +75,7 @@ impl OpenWindow {
                 life_mean: 0.0,
             })
         };
+        let [x_mm, y_mm, z_mm] = self.place.position_mm;
         Window {
             cutting_s: self.cutting_s,
             total_cutting_s,
@@ -73,6 +83,11 @@ impl OpenWindow {
             feed_mm_rev: self.feed_mm_rev.value(),
             override_pct: self.override_pct.value(),
             loads: self.loads.iter().zip(idle).zip(Load::SIGNALS).filter_map(load).collect(),
+            coarse: self.is_coarse,
+            x_mm,
+            y_mm,
+            z_mm,
+            block: self.place.block,
         }
     }
 }

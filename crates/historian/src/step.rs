@@ -4,7 +4,7 @@ use cutwin_api::{
     Stage,
     alert::CLEARED,
     stream::{Event, Window, event::Body},
-    v1::{Alert, SizeForecast, ToolWear},
+    v1::{Alert, Finish, SizeForecast, ToolWear},
 };
 use cutwin_bus::{Outputs, Service};
 use cutwin_plant::{Machine, Plant};
@@ -75,6 +75,7 @@ impl Service for Historian {
             Some(match body {
                 // Its variances are in the tool's state, at a tenth of the rate.
                 Body::Vibration(_) => return None,
+                Body::Visit(_) | Body::Span(_) | Body::Blindness(_) => return None,
                 Body::TeachIn(_) => line("teach_in").number("count", 1.0),
                 Body::Overload(overload) => line("overload")
                     .number("open", f64::from(overload.is_raised))
@@ -111,16 +112,13 @@ impl Service for Historian {
             })
         }));
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
-            lines.push(
-                tool(of_tool("tool_state", &wear.tool), wear)
-                    .number("change_in_s", state.summary.change_in_s(&wear.tool))
-                    .number("ra_um", finish.ra_um)
-                    .number("sm_mm", finish.sm_mm)
-                    .number("pz_n", finish.pz_n)
-                    .number("radial_variance_m2_s4", finish.radial_variance_m2_s4)
-                    .number("axial_variance_m2_s4", finish.axial_variance_m2_s4)
-                    .number("vibration_ratio", finish.vibration_ratio),
-            );
+            let mut line = observed(of_tool("tool_state", &wear.tool), wear, finish);
+            // A dashboard would draw made-up figures just as it draws the rest.
+            if !wear.operation.is_empty() {
+                line = modelled(line, wear, finish)
+                    .number("change_in_s", state.summary.change_in_s(&wear.tool));
+            }
+            lines.push(line);
         }
         lines.extend(event.advice.iter().map(|advice| {
             of_tool("advice", &advice.tool)
@@ -163,11 +161,17 @@ fn window(line: Line, window: &Window) -> Line {
     })
 }
 
-fn tool(line: Line, wear: &ToolWear) -> Line {
+fn observed(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
     line.tag("operation", &wear.operation)
         .number("edge", f64::from(wear.edge))
         .number("cutting_s", wear.cutting_s)
-        .number("vb_mm", wear.vb_mm)
+        .number("radial_variance_m2_s4", finish.radial_variance_m2_s4)
+        .number("axial_variance_m2_s4", finish.axial_variance_m2_s4)
+        .number("vibration_ratio", finish.vibration_ratio)
+}
+
+fn modelled(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
+    line.number("vb_mm", wear.vb_mm)
         .number("vb_low_mm", wear.vb_low_mm)
         .number("vb_high_mm", wear.vb_high_mm)
         .number("vb_max_mm", wear.vb_max_mm)
@@ -177,6 +181,9 @@ fn tool(line: Line, wear: &ToolWear) -> Line {
         .number("life_left_low_s", wear.life_left_low_s)
         .number("life_left_high_s", wear.life_left_high_s)
         .text("condition", &wear.condition)
+        .number("ra_um", finish.ra_um)
+        .number("sm_mm", finish.sm_mm)
+        .number("pz_n", finish.pz_n)
 }
 
 fn forecast(line: Line, size: &SizeForecast) -> Line {
@@ -216,6 +223,22 @@ mod tests {
     use cutwin_api::v1::Gauge;
 
     use super::*;
+
+    #[test]
+    fn a_tool_with_no_operation_leaves_no_made_up_figure() {
+        let plant = Plant::of_one_machine("m");
+        let mut out = Outputs::default();
+        let tools = vec![ToolWear { tool: "T9".into(), vb_mm: 2.0, ..ToolWear::default() }];
+        let mut event = Event { tools, finishes: vec![Finish::default()], ..Event::default() };
+        Historian::new(&plant).step(
+            &plant.machines["m"],
+            &mut State::default(),
+            &mut event,
+            &mut out,
+        );
+        let line = out.spool.lines().find(|line| line.starts_with("tool_state")).unwrap();
+        assert_eq!(line.split(' ').nth(1), Some("edge=0.0,cutting_s=0.0"));
+    }
 
     #[test]
     fn points_of_one_instant_do_not_overwrite_each_other() {

@@ -79,10 +79,11 @@ impl Tool {
 impl Summary {
     /// What the twin expected of this event's reading. Ask before [`Self::take`].
     pub(crate) fn predicted(&self, event: &Event) -> Option<f64> {
+        let known_tool = || self.tools.get(&event.tool).filter(|tool| !tool.operation.is_empty());
         match event.body.as_ref()? {
             Body::Gauge(gauge) => self.centres_mm.get(&gauge.feature).copied(),
-            Body::Roughness(_) => self.tools.get(&event.tool).map(|tool| tool.ra_um),
-            Body::WearReading(_) => self.tools.get(&event.tool).map(|tool| tool.vb_mm),
+            Body::Roughness(_) => known_tool().map(|tool| tool.ra_um),
+            Body::WearReading(_) => known_tool().map(|tool| tool.vb_mm),
             _ => None,
         }
     }
@@ -126,7 +127,7 @@ impl Summary {
                 ),
             };
         }
-        let is_routine = matches!(event.body, Some(Body::Window(_) | Body::Vibration(_)))
+        let is_routine = (event.is_routine() || matches!(event.body, Some(Body::Vibration(_))))
             && event.alerts.is_empty();
         if !is_routine || event.time_us - self.written_us >= EVERY_US {
             self.written_us = event.time_us.max(self.written_us + 1);
@@ -167,7 +168,7 @@ impl Summary {
         let ended = (is_new && tool.cutting_s > 0.0).then(|| {
             line.tag("operation", &tool.operation)
                 .number("life_s", tool.cutting_s)
-                .number("vb_mm", tool.vb_mm)
+                .number("vb_mm", Some(tool.vb_mm).filter(|_| !tool.operation.is_empty()))
         });
         let cut_s = if is_new { 0.0 } else { wear.cutting_s - tool.cutting_s };
         // A night's stop is not how the machine runs.

@@ -14,6 +14,7 @@ mod plant;
 mod saved_model;
 mod secret;
 mod source;
+mod spelling;
 mod tuning;
 
 pub use access::{Account, Right, Server, TlsFiles};
@@ -23,7 +24,7 @@ pub use file::{FileError, Problem, read_text};
 pub use header::Header;
 pub use job::{Basis, JobFile};
 pub use machine::Machine;
-pub use names::{check_id, check_name, excerpt, nearest, program_name, tool_name};
+pub use names::{check_id, check_name, excerpt, nearest};
 pub use operation::{AdaptiveFeed, Advice, Feature, Operation};
 pub use peers::{
     Broker, BrokerAddress, ExternalBroker, InfluxApi, InfluxDb, Login, Webhook, parse_url,
@@ -32,7 +33,8 @@ pub use plant::Plant;
 pub use saved_model::SavedModel;
 pub use secret::{Secret, SecretError};
 pub use source::{
-    DeviceChoice, GaugeColumn, GaugeFolder, Mapping, Measured, OffsetNode, OpcUaSecurity,
+    Counts, DeviceChoice, GaugeColumn, GaugeFolder, Mapping, Measured, OffsetNode, OpcUaSecurity,
     OpcUaServer, Signal, Source, SourceKind, WriteBack,
 };
+pub use spelling::{program_name, program_title, tool_name};
 pub use tuning::{load_tuning, parse_tuning};

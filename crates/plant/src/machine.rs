@@ -4,7 +4,13 @@ use std::{
     sync::{Arc, LazyLock},
 };
 
-use crate::{Feature, Operation, Source, excerpt, names::same_tool, tool_name};
+use cutwin_cutting::Process;
+
+use crate::{
+    Feature, Operation, Source, excerpt,
+    spelling::{ToolCode, same_tool},
+    tool_name,
+};
 
 static ASSUMED: LazyLock<Operation> = LazyLock::new(Operation::assumed);
 
@@ -23,6 +29,8 @@ pub struct Machine {
     pub window_s: f64,
     /// How long a sample holds when no other follows.
     pub sample_timeout_s: f64,
+    /// How long a machine that was idle may stay out of sight before that is an alert.
+    pub link_down_alert_s: f64,
     /// How far ahead of the gateway's clock an event may be dated.
     pub clock_ahead_max_s: f64,
     /// How long a numbered event waits for one with a lower number.
@@ -34,7 +42,7 @@ pub struct Machine {
 
 impl Machine {
     /// A machine with every default, and no operations.
-    pub(crate) fn new(id: &str) -> Self {
+    pub fn new(id: &str) -> Self {
         Self {
             id: id.to_owned(),
             cell: "main".into(),
@@ -44,6 +52,8 @@ impl Machine {
             sources: Vec::new(),
             window_s: 1.0,
             sample_timeout_s: 5.0,
+            // A machine that is switched off for a long weekend is no alert.
+            link_down_alert_s: 4.0 * 86_400.0,
             clock_ahead_max_s: 86_400.0,
             reorder_wait_s: 10.0,
             lead_time_s: 180.0,
@@ -86,6 +96,11 @@ impl Machine {
         !self.programs.is_empty()
     }
 
+    /// Whether an operation is for that program, as `program_name` spells it.
+    pub fn names_program(&self, program: &str) -> bool {
+        self.programs.contains_key(&Some(program.to_owned()))
+    }
+
     /// The machine with the operations of a program, as `program_name` spells it. Empty is unknown.
     #[inline]
     pub fn running(&self, program: &str) -> &Self {
@@ -98,10 +113,32 @@ impl Machine {
     /// The plant file's spelling of a reported tool, or `None` for no tool.
     #[inline]
     pub fn tool_name(&self, reported: &str) -> Option<Cow<'_, str>> {
-        let mut tools = self.all_operations.iter().map(|operation| operation.tool.as_str());
-        let known = tools.clone().find(|tool| is_equal(tool, reported));
-        let known = known.or_else(|| tools.find(|tool| same_tool(tool, reported.trim())));
-        known.map(Cow::Borrowed).or_else(|| tool_name(reported).map(Cow::Owned))
+        match self.all_operations.iter().find(|operation| is_equal(&operation.tool, reported)) {
+            Some(operation) => Some(Cow::Borrowed(&operation.tool)),
+            None => self.respelt_tool_name(reported),
+        }
+    }
+
+    /// A code is taken apart only where no operation names it whole.
+    fn respelt_tool_name(&self, reported: &str) -> Option<Cow<'_, str>> {
+        let operation_of = |name: &str| {
+            self.all_operations.iter().find(|operation| same_tool(&operation.tool, name))
+        };
+        if let Some(operation) = operation_of(reported.trim()) {
+            return Some(Cow::Borrowed(&operation.tool));
+        }
+        if let Some(code) = ToolCode::parse(reported) {
+            match operation_of(code.station) {
+                Some(operation)
+                    if code.is_certain || operation.setup.process == Process::Turning =>
+                {
+                    return Some(Cow::Borrowed(&operation.tool));
+                }
+                _ if code.is_certain => return tool_name(code.station).map(Cow::Owned),
+                _ => {}
+            }
+        }
+        tool_name(reported).map(Cow::Owned)
     }
 
     /// What a tool does: assumed, if the plant file does not say.

@@ -26,10 +26,16 @@ pub enum Signal {
     PowerKw,
     TorqueNm,
     ForceN,
+    Automatic,
+    XMm,
+    YMm,
+    ZMm,
+    Block,
 }
 
 impl Signal {
     pub const LOADS: [Self; 4] = [Self::LoadPct, Self::PowerKw, Self::TorqueNm, Self::ForceN];
+    pub const AXES: [Self; 3] = [Self::XMm, Self::YMm, Self::ZMm];
 
     /// Its key in the plant file.
     pub const fn key(self) -> &'static str {
@@ -47,6 +53,11 @@ impl Signal {
             Self::PowerKw => "power",
             Self::TorqueNm => "torque",
             Self::ForceN => "force",
+            Self::Automatic => "automatic",
+            Self::XMm => "x",
+            Self::YMm => "y",
+            Self::ZMm => "z",
+            Self::Block => "block",
         }
     }
 
@@ -55,6 +66,22 @@ impl Signal {
         matches!(self, Self::Cutting | Self::FeedMmMin | Self::FeedMmRev)
             || Self::LOADS.contains(&self)
     }
+
+    /// Whether it can show at least that the machine works.
+    pub fn shows_work(self) -> bool {
+        self.shows_cutting() || matches!(self, Self::SpindleRpm | Self::Running)
+    }
+}
+
+/// How a part counter tells of a part.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Counts {
+    /// By rising, unless it is seen to count down.
+    #[default]
+    Up,
+    Down,
+    /// Each report is that many parts.
+    Each,
 }
 
 #[derive(Clone, Debug)]
@@ -69,6 +96,8 @@ pub struct Mapping {
     pub scale: f64,
     /// The values that mean yes. With none, the usual ones do.
     pub true_when: Vec<String>,
+    /// For a part counter. With none, an MTConnect device's own way is taken.
+    pub counts: Option<Counts>,
 }
 
 #[derive(Clone, Debug)]
@@ -110,6 +139,16 @@ pub enum SourceKind {
 }
 
 impl Source {
+    /// For an MTConnect source: its part of the device, and the signals that it names itself.
+    pub fn mtconnect(&self) -> Option<(&DeviceChoice, &[Mapping])> {
+        match &self.kind {
+            SourceKind::Agent { choice, .. } | SourceKind::Adapter { choice, .. } => {
+                Some((choice, &self.signals))
+            }
+            _ => None,
+        }
+    }
+
     /// Its type in the plant file, and where it is. Neither holds a secret.
     pub fn described(&self) -> (&'static str, String) {
         match &self.kind {

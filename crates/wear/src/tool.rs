@@ -40,6 +40,7 @@ pub(crate) struct Tool {
     /// When the stint before the last one began.
     earlier_stint_us: i64,
     parts_on_edge: u32,
+    has_cut_this_part: bool,
     drifts: BTreeMap<String, Drift>,
     /// The gateway's running total as last seen, and the epoch that it counts in.
     total_cutting_s: f64,
@@ -76,6 +77,13 @@ impl Tool {
         time_us > self.wear.edge_started_us
     }
 
+    /// Counts a part, if this edge has cut since the one before.
+    pub(crate) fn count_part(&mut self) {
+        if std::mem::take(&mut self.has_cut_this_part) {
+            self.wear.parts = self.wear.parts.saturating_add(1);
+        }
+    }
+
     pub(crate) fn stint_s(&self) -> f64 {
         self.stint.cut_s
     }
@@ -100,6 +108,11 @@ impl Tool {
         (self.wear.speed_m_min, self.wear.feed_mm_rev) = (regime.speed_m_min, regime.feed_mm_rev);
         self.wear.override_pct = window.override_pct;
         self.wear.cutting_s += cut_s;
+        self.has_cut_this_part = true;
+        self.wear.coarse = window.coarse;
+        let weight = cut_s / self.wear.cutting_s;
+        self.wear.mean_spindle_rpm = blend(self.wear.mean_spindle_rpm, window.spindle_rpm, weight);
+        self.wear.mean_feed_mm_rev = blend(self.wear.mean_feed_mm_rev, window.feed_mm_rev, weight);
         self.trail.add(end_us, cut_s);
         self.estimator.cut(self.usage_in(operation, cut_s), &factors(operation, regime));
         self.stint.add(
@@ -179,6 +192,10 @@ impl Tool {
         (self.wear.vb_mm, self.wear.cutting_s, self.wear.edge_started_us) =
             (0.0, cut_since_s, time_us);
         self.wear.loads.clear();
+        self.wear.mean_spindle_rpm = None;
+        self.wear.mean_feed_mm_rev = None;
+        self.wear.parts = 0;
+        self.has_cut_this_part = false;
         (self.stint, self.parts_on_edge) = (Stint::default(), 0);
         self.drifts.clear();
         self.estimator.change_edge(&operation.wear_law, self.usage_in(operation, cut_since_s));
@@ -228,6 +245,7 @@ impl Tool {
         (wear.force_n, wear.radial_force_n, wear.temperature_c) =
             (forces.cutting_n, forces.radial_n, cut.temperature_c(vb_mm));
         wear.pace = estimate.pace;
+        wear.assumed = operation.is_assumed();
         wear.trusts =
             estimate.trusts.into_iter().map(|(signal, share)| Trust { signal, share }).collect();
         let (name, s_per_usage) = match self.estimator.condition() {
@@ -242,5 +260,13 @@ impl Tool {
         [wear.life_left_low_s, wear.life_left_s, wear.life_left_high_s] =
             [left.low, left.best, left.high].map(|usage| usage * s_per_usage);
         wear.clone()
+    }
+}
+
+/// Moves a mean towards a value by `weight`, where there are both.
+fn blend(mean: Option<f64>, value: Option<f64>, weight: f64) -> Option<f64> {
+    match (mean, value) {
+        (Some(mean), Some(value)) => Some(mean + (value - mean) * weight),
+        _ => mean.or(value),
     }
 }

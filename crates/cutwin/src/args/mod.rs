@@ -2,6 +2,7 @@
 
 mod backtest;
 mod engineer;
+mod logs;
 mod surface;
 mod table;
 
@@ -14,6 +15,7 @@ use cutwin_plant::BrokerAddress;
 pub(crate) use self::{
     backtest::{Backtest, BacktestSize, BacktestWear, PolicyName},
     engineer::{Catalogue, Fit, Forecast, Plan, Predict, Source, Tune},
+    logs::{LogOptions, Replay, Report},
     surface::{RecordFile, Surface},
 };
 
@@ -54,6 +56,11 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:\n  cutwin replay --plant plant.toml events.jsonl\n  \
                             cutwin replay --mtconnect Devices.xml --device Lathe1 adapter.log")]
     Replay(Replay),
+    /// Show how a machine's time went, from its logs; it needs no plant file
+    #[command(after_help = "Examples:\n  \
+        cutwin report --mtconnect Devices.xml --device Lathe1 logs/ --html lathe.html\n  \
+        cutwin report shift.jsonl --zone America/Chicago")]
+    Report(Report),
     /// Show a running plant
     #[command(
         after_help = "Examples:\n  cutwin status\n  cutwin status --plant plant.toml --machine lathe-1"
@@ -70,7 +77,8 @@ pub(crate) enum Command {
     #[command(
         after_help = "Examples:\n  cutwin simulate --broker mqtt://127.0.0.1:1883 --print-plant > shop.toml\n  \
                             cutwin simulate --broker mqtt://127.0.0.1:1883 --speed 30\n  \
-                            cutwin simulate --log events.jsonl --minutes 60"
+                            cutwin simulate --log events.jsonl --minutes 60\n  \
+                            cutwin simulate --log lathe.log --mtconnect Devices.xml --minutes 10080"
     )]
     Simulate(Simulate),
     /// Run the twin's estimators over a table of a shop's own history
@@ -164,6 +172,10 @@ pub(crate) struct Simulate {
     /// Write the events to a new file for `replay`, at full speed, with a twin in this process
     #[arg(long, value_name = "FILE", group = "to", requires = "minutes", conflicts_with_all = ["broker", "print_plant"])]
     pub(crate) log: Option<PathBuf>,
+    /// Make that the adapter's log of one lathe with a real control's habits, and write its devices
+    /// file here
+    #[arg(long, value_name = "DEVICES.xml", requires = "log", conflicts_with = "machines")]
+    pub(crate) mtconnect: Option<PathBuf>,
     /// Print the shop's plant file, and stop
     #[arg(long, group = "to")]
     pub(crate) print_plant: bool,
@@ -219,30 +231,6 @@ pub(crate) struct Console {
 pub(crate) struct Check {
     /// The plant file
     pub(crate) file: PathBuf,
-}
-
-#[derive(Debug, clap::Args)]
-pub(crate) struct Replay {
-    /// The plant file
-    #[arg(long, value_name = "FILE", required_unless_present = "mtconnect")]
-    pub(crate) plant: Option<PathBuf>,
-    /// Read LOG as an MTConnect adapter's, described by this devices file
-    #[arg(long, value_name = "DEVICES.xml")]
-    pub(crate) mtconnect: Option<PathBuf>,
-    /// The device that wrote the log, if the devices file has several
-    #[arg(long, value_name = "NAME", requires = "mtconnect")]
-    pub(crate) device: Option<String>,
-    /// The path to follow, if the device has several [default: the first]
-    #[arg(long, value_name = "NAME", requires = "mtconnect")]
-    pub(crate) path: Option<String>,
-    /// The spindle to follow [default: whichever is fastest]
-    #[arg(long, value_name = "NAME", requires = "mtconnect")]
-    pub(crate) spindle: Option<String>,
-    /// The device's id in the plant file [default: its name]
-    #[arg(long, value_name = "ID", requires_all = ["mtconnect", "plant"])]
-    pub(crate) machine: Option<String>,
-    /// One JSON event a line, each with a `machine`; or an adapter's log. `-` is standard input
-    pub(crate) log: PathBuf,
 }
 
 #[derive(Debug, clap::Args)]

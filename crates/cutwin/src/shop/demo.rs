@@ -18,7 +18,7 @@ use crate::{
     console::Started,
     output::{Output, counted},
     signal::stop_signals,
-    status::{Snapshot, advice_tables, tools_table},
+    status::{Snapshot, advice_tables, modelled_tools_table},
     twin::{OwnBroker, Part, Twin},
 };
 
@@ -89,7 +89,7 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
                     "\nThe tools after {} of the shop's time:",
                     shop_clock(feeder.elapsed_s())
                 ))?;
-                tools_table(&snapshot, output)?;
+                modelled_tools_table(&snapshot, output)?;
                 advice_tables(&snapshot, output)?;
             }
             output.flush()?;

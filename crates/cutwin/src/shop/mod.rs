@@ -1,5 +1,6 @@
 //! `cutwin demo` and `cutwin simulate`: the simulated shop, joined to a twin.
 
+mod adapter_log;
 mod demo;
 mod feeder;
 mod offline;
@@ -55,7 +56,11 @@ pub(crate) async fn simulate(args: Simulate, output: &mut Output) -> anyhow::Res
         return Ok(());
     }
     let mut tally = Tally::default();
-    if let (Some(path), Some(minutes)) = (&args.log, args.shop.minutes) {
+    if let (Some(path), Some(devices), Some(minutes)) =
+        (&args.log, &args.mtconnect, args.shop.minutes)
+    {
+        tally.parts = adapter_log::write(path, devices, args.shop.seed, minutes)?.into();
+    } else if let (Some(path), Some(minutes)) = (&args.log, args.shop.minutes) {
         // The log ends now, so that it could have been recorded.
         let settings =
             Settings { start_us: settings.start_us - time::micros(minutes * 60.0), ..settings };

@@ -4,13 +4,14 @@ mod advice;
 mod gather;
 mod sources;
 mod tables;
+mod tools;
 
 use cutwin_plant::{Plant, nearest};
 
 pub(crate) use self::{
     advice::advice_tables,
     gather::Snapshot,
-    tables::{tools_table, wear_text},
+    tools::{NOT_DESCRIBED, modelled_tools_table, observed_tools_table, wear_text},
 };
 use crate::{args::Status, failure::refused, find, output::Output};
 

@@ -55,5 +55,13 @@ pub(super) fn sources_tables(snapshot: &Snapshot, output: &mut Output) -> anyhow
     output.table(
         ["Machine", "Source", "Last error (UTC)"],
         all().filter(|(_, source)| source.error_time_us != 0).map(error),
-    )
+    )?;
+    let mut has_remarks = false;
+    for (link, source) in all() {
+        for (kind, remarks) in [("warning", &source.warnings), ("note", &source.notes)] {
+            output.each(&format!("{kind}: {}", link.machine), remarks)?;
+            has_remarks |= !remarks.is_empty();
+        }
+    }
+    if has_remarks { output.line("") } else { Ok(()) }
 }

@@ -1,13 +1,14 @@
 //! A plant's state as tables, with what needs doing first.
 
-use std::collections::HashMap;
-
 use cutwin_api::{
-    Stage, condition, time,
-    v1::{MachineLink, SizeForecast, ToolWear, WorkerStatus},
+    Stage, time,
+    v1::{MachineLink, SizeForecast, WorkerStatus},
 };
 
-use super::{Snapshot, advice_tables, sources::sources_tables};
+use super::{
+    NOT_DESCRIBED, Snapshot, advice_tables, modelled_tools_table, observed_tools_table,
+    sources::sources_tables,
+};
 use crate::output::{Output, counted};
 
 const NONE: &str = "-";
@@ -32,7 +33,11 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
             ]
         }),
     )?;
-    tools_table(snapshot, output)?;
+    modelled_tools_table(snapshot, output)?;
+    observed_tools_table(&snapshot.tools, output)?;
+    if snapshot.tools.iter().any(|wear| wear.assumed) {
+        output.line(format_args!("note: {NOT_DESCRIBED}\n"))?;
+    }
 
     let headings = [
         "Machine",
@@ -51,6 +56,7 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
         "Cell",
         "Last event (UTC)",
         "Doing",
+        ">Parts",
         ">Events",
         ">Repeated",
         ">Refused",
@@ -67,42 +73,6 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
             history.points_written, history.points_rejected
         ))
     })
-}
-
-pub(crate) fn tools_table(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<()> {
-    let ra_um: HashMap<_, _> = snapshot
-        .finishes
-        .iter()
-        .map(|finish| ((&finish.machine, &finish.tool), finish.ra_um))
-        .collect();
-    let row = |wear: &ToolWear| {
-        let key = (&wear.machine, &wear.tool);
-        let filled = (10.0 * wear.vb_mm / wear.vb_max_mm).round().clamp(0.0, 10.0) as usize;
-        [
-            wear.machine.clone(),
-            if wear.operation.is_empty() {
-                format!("{} (assumed)", wear.tool)
-            } else {
-                wear.tool.clone()
-            },
-            format!("{}{} {}", "█".repeat(filled), "░".repeat(10 - filled), wear_text(wear)),
-            if wear.condition == condition::SOUND {
-                time::spoken(wear.life_left_s)
-            } else {
-                wear.condition.clone()
-            },
-            format!("{:.0}", wear.force_n),
-            format!("{:.0}", wear.temperature_c),
-            ra_um.get(&key).map_or(NONE.into(), |ra_um| format!("{ra_um:.2}")),
-        ]
-    };
-    let headings =
-        ["Machine", "Tool", "Wear, mm (90 %)", ">Life left", ">Force, N", ">°C", ">Ra, µm"];
-    output.table(headings, snapshot.tools.iter().map(row))
-}
-
-pub(crate) fn wear_text(wear: &ToolWear) -> String {
-    format!("{:.3} ({:.2}-{:.2})", wear.vb_mm, wear.vb_low_mm, wear.vb_high_mm)
 }
 
 fn feature_row(size: &SizeForecast) -> [String; 8] {
@@ -123,8 +93,9 @@ fn feature_row(size: &SizeForecast) -> [String; 8] {
     ]
 }
 
-fn link_row(link: &MachineLink) -> [String; 8] {
+fn link_row(link: &MachineLink) -> [String; 9] {
     let doing = match (link.tool.as_str(), link.cutting) {
+        _ if link.stale && link.heard_us > 0 => "no signals".into(),
         ("", _) => NONE.into(),
         (tool, true) => format!("{tool} cutting"),
         (tool, false) => format!("{tool} idle"),
@@ -142,6 +113,11 @@ fn link_row(link: &MachineLink) -> [String; 8] {
         link.cell.clone(),
         last,
         doing,
+        if link.parts_from == "cycle" {
+            format!("{} (from cycles)", link.parts)
+        } else {
+            link.parts.to_string()
+        },
         accepted,
         repeated,
         refused,

@@ -2,7 +2,7 @@
 
 use cutwin_api::{
     alert,
-    stream::event::Body,
+    stream::{Blindness, blindness::Stage, event::Body},
     v1::{Alert, Finish, Gauge, Offset, ToolWear},
 };
 use cutwin_cutting::size::Verdict;
@@ -30,10 +30,7 @@ impl Turn<'_> {
                 self.work.whole_since_us = Some(self.time_us);
                 self.posting.post(GAP, instructions::lost_on_the_way(gap.lost));
             }
-            Some(Body::Gap(gap)) => {
-                self.work.whole_since_us = None;
-                self.posting.post(GAP, instructions::silence(gap.duration_s));
-            }
+            Some(Body::Blindness(blindness)) => self.blindness(blindness),
             Some(Body::Window(_))
                 if self.time_us - *self.work.whole_since_us.get_or_insert(self.time_us)
                     >= WHOLE_AGAIN_US =>
@@ -42,6 +39,19 @@ impl Turn<'_> {
             }
             _ => {}
         }
+    }
+
+    fn blindness(&mut self, blindness: &Blindness) {
+        let instruction = match blindness.stage() {
+            Stage::SilentAtWork => instructions::silent_at_work(),
+            Stage::StaysDown => instructions::stays_down(blindness.silent_s),
+            Stage::MissedCutting => instructions::missed_cutting(blindness.silent_s),
+            Stage::Over | Stage::Unspecified => {
+                return self.posting.clear(GAP, "the signals are back");
+            }
+        };
+        self.work.whole_since_us = None;
+        self.posting.post(GAP, instruction);
     }
 
     pub(super) fn wear(&mut self, wear: &ToolWear, finish: &Finish) {

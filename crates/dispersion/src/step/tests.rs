@@ -1,6 +1,6 @@
 use cutwin_api::{
     condition,
-    stream::{Gap, Window},
+    stream::{Blindness, Window, blindness::Stage},
     v1::{Acknowledge, Finish, Gauge, Offset, Part, ToolWear},
 };
 
@@ -306,7 +306,7 @@ fn a_flapping_link_gives_one_alert() {
     for second in 0..200 {
         lathe.time_us += 1_000_000;
         let body = if second < 100 && second % 20 == 0 {
-            Body::Gap(Gap { duration_s: Some(8.0), lost: 0 })
+            Body::Blindness(Blindness { stage: Stage::MissedCutting.into(), silent_s: 200.0 })
         } else {
             Body::Window(Window::default())
         };

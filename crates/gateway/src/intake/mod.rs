@@ -37,6 +37,7 @@ use crate::{
 const SMALL_PLANT: usize = 100;
 /// The memory of a larger message's events is not kept for the next.
 const SMALL_MESSAGE_BYTES: usize = 64 << 10;
+const WATCH_EVERY_US: i64 = 1_000_000;
 
 pub struct Gateway {
     plant: Arc<Plant>,
@@ -49,6 +50,8 @@ pub struct Gateway {
     senders: HashMap<String, Sender>,
     /// The machines that may have events waiting for a lower number.
     waiting: BTreeSet<String>,
+    /// When the machines were last looked over for one that has fallen silent.
+    watched_us: i64,
     /// Carries the accepted events to whoever records them.
     tap: broadcast::Sender<EventBatch>,
     sourced_topic: String,
@@ -75,6 +78,7 @@ impl Gateway {
             events: Events::default(),
             senders: machines().map(|machine| (machine.id.clone(), Sender::default())).collect(),
             waiting: machines().map(|machine| machine.id.clone()).collect(),
+            watched_us: 0,
             tap,
             sourced_topic: Topics::new(&plant.site).sourced(),
             plant: plant.clone(),
@@ -182,6 +186,25 @@ impl Gateway {
         }
     }
 
+    /// Silence is no event, so the gateway makes one, and a record of the stream replays the same.
+    /// Nothing can come while the broker is away, so that time does not count.
+    fn watch_for_silence(&mut self, connected_for: Duration, now_us: i64, turn: Turn<'_, State>) {
+        if (0..WATCH_EVERY_US).contains(&(now_us - self.watched_us)) {
+            return;
+        }
+        self.watched_us = now_us;
+        let Turn { states, out, health } = turn;
+        let plant = Arc::clone(&self.plant);
+        for machine in plant.machines.values() {
+            let state = states.get(&machine.id).filter(|_| machine.cell == self.cell);
+            let loss = state.and_then(|state| state.overdue(machine, now_us, connected_for));
+            if let Some(loss) = loss {
+                let turn = Turn { states, out, health };
+                self.visit(machine, now_us, turn, |visit| visit.take(None, Ok(&loss)));
+            }
+        }
+    }
+
     /// The advisor's word on a tool of this cell, for the feed loop.
     fn heed(&self, message: &Message, turn: Turn<'_, State>) {
         let advice = (message.payload.as_deref().ok())
@@ -280,5 +303,6 @@ impl Intake for Gateway {
                 });
             }
         }
+        self.watch_for_silence(connected_for, now_us, Turn { states, out, health });
     }
 }

@@ -7,8 +7,8 @@ use cutwin_api::{
     v1::{self, MachineEvent, machine_event::Kind},
 };
 use cutwin_plant::{excerpt, nearest};
-use serde::{Deserialize, Deserializer, de};
-use serde_json::{Value, json};
+use serde::{Deserialize, Deserializer, de, de::DeserializeOwned};
+use serde_json::{Value, json, value::RawValue};
 
 const TYPES: [&str; 12] = [
     "sample",
@@ -41,7 +41,7 @@ impl<'de> de::Visitor<'de> for NameVisitor {
     type Value = Cow<'de, str>;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("text or a whole number")
+        formatter.write_str("text or a number")
     }
 
     fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
@@ -53,6 +53,10 @@ impl<'de> de::Visitor<'de> for NameVisitor {
     }
 
     fn visit_u64<E>(self, number: u64) -> Result<Self::Value, E> {
+        Ok(number.to_string().into())
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Self::Value, E> {
         Ok(number.to_string().into())
     }
 }
@@ -82,6 +86,13 @@ struct Fields<'a> {
     torque_nm: Option<f64>,
     force_n: Option<f64>,
     cutting: Option<bool>,
+    // A sender may have fields of its own by these names, so one of another type is ignored.
+    #[serde(borrow)]
+    execution: Option<&'a RawValue>,
+    x_mm: Option<&'a RawValue>,
+    y_mm: Option<&'a RawValue>,
+    z_mm: Option<&'a RawValue>,
+    block: Option<&'a RawValue>,
     value_mm: Option<f64>,
     ra_um: Option<f64>,
     emf_mv: Option<f64>,
@@ -121,6 +132,11 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
             force_n: fields.force_n,
             cutting: fields.cutting,
             program: fields.program.map(text_of).unwrap_or_default(),
+            execution: if_readable(fields.execution).unwrap_or_default(),
+            x_mm: if_readable(fields.x_mm),
+            y_mm: if_readable(fields.y_mm),
+            z_mm: if_readable(fields.z_mm),
+            block: if_readable(fields.block),
         }),
         "vibration" => Kind::Vibration(v1::Vibration {
             rate_hz: fields.rate_hz.ok_or_else(|| missing("rate_hz"))?,
@@ -167,6 +183,10 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
     Ok((fields.machine.map(text_of).unwrap_or_default(), event))
 }
 
+fn if_readable<T: DeserializeOwned>(field: Option<&RawValue>) -> Option<T> {
+    serde_json::from_str(field?.get()).ok()
+}
+
 /// Serde says what is wrong with a value but not whose it is, so find the field that fails alone.
 fn explain(text: &str, error: &serde_json::Error) -> String {
     let Ok(Value::Object(object)) = serde_json::from_str(text) else {
@@ -175,9 +195,9 @@ fn explain(text: &str, error: &serde_json::Error) -> String {
     let fault = |(name, value): (&String, &Value)| {
         let mut alone = json!({ "type": "", "time": "" });
         alone[name] = value.clone();
-        Fields::deserialize(&alone)
-            .err()
-            .map(|why| format!("{name}: {}", excerpt(&why.to_string())))
+        let why = serde_json::from_str::<Fields<'_>>(&alone.to_string()).err()?.to_string();
+        let (why, _place) = why.rsplit_once(" at line ").unwrap_or((&why, ""));
+        Some(format!("{name}: {}", excerpt(why)))
     };
     let missing = ["type", "time"].into_iter().find(|name| !object.contains_key(*name));
     missing

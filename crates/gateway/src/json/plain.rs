@@ -60,6 +60,11 @@ impl<'a> Scanner<'a> {
                 11 "sequence" => event.sequence = self.whole().filter(|(_, digits)| *digits < 20)?.0,
                 12 "program" => sample.program.push_str(self.string()?),
                 13 "machine" => machine.push_str(self.string()?),
+                14 "execution" => sample.execution.push_str(self.string()?),
+                15 "x_mm" => sample.x_mm = Some(self.number()?),
+                16 "y_mm" => sample.y_mm = Some(self.number()?),
+                17 "z_mm" => sample.z_mm = Some(self.number()?),
+                18 "block" => sample.block = Some(self.whole().filter(|(_, digits)| *digits < 10)?.0 as u32),
             };
             seen = (seen & bit == 0).then_some(seen | bit)?;
             if self.mark(b',').is_none() {

@@ -23,6 +23,14 @@ fn a_tool_may_be_a_number_and_unknown_fields_are_ignored() {
 }
 
 #[test]
+fn a_senders_own_field_is_ignored_though_a_sample_has_one_of_that_name() {
+    let own = r#""tool":3.1,"execution":{"a":1},"block":"G1 X5","x_mm":"far","z_mm":2"#;
+    let parsed = parse(&format!(r#"{{"type":"sample","time":"2026-03-02T08:00:00Z",{own}}}"#));
+    let expected = v1::Sample { tool: "3.1".into(), z_mm: Some(2.0), ..v1::Sample::default() };
+    assert_eq!(parsed.unwrap().1.kind, Some(Kind::Sample(expected)));
+}
+
+#[test]
 fn each_fault_is_named() {
     for (fields, reason) in [
         (r#""type":"gage""#, "type \"gage\" is unknown; did you mean \"gauge\"?"),
@@ -31,10 +39,7 @@ fn each_fault_is_named() {
             r#""type":"gauge","value_mm":"40,1""#,
             "value_mm: invalid type: string \"40,1\", expected f64",
         ),
-        (
-            r#""type":"wear","tool":[]"#,
-            "tool: invalid type: sequence, expected text or a whole number",
-        ),
+        (r#""type":"wear","tool":[]"#, "tool: invalid type: sequence, expected text or a number"),
         (r#""tool":"T1""#, "an event needs type"),
     ] {
         assert_eq!(
@@ -66,10 +71,11 @@ fn sample() -> impl Strategy<Value = String> {
     let number = "-?(0|[1-9][0-9]{0,9})(\\.[0-9]{1,12})?|[0-9]{1,22}|[0-9.e-]{1,4}";
     let time = "2026-03-02T08:00:(00|59|60)(\\.[0-9]{1,10})?(Z|Z|Z|z|\\+02:00|)";
     let more = (
-        "spindle_rpm|feed_mm_rev|override_pct|power_kw|load_pct|torque_nm|force_n|sequence",
+        "spindle_rpm|feed_mm_rev|override_pct|power_kw|load_pct|torque_nm|force_n|sequence|x_mm|z_mm|block",
         number,
     );
-    let other = r#"("cutting": ?(true|false)|"(program|machine|tool|x)":"[a-cя\\]{0,3}")"#;
+    let other =
+        r#"("cutting": ?(true|false)|"(program|machine|tool|execution|block|x)":"[a-cя\\]{0,3}")"#;
     let more =
         prop_oneof![3 => more.prop_map(|(key, value)| format!("\"{key}\": {value}")), 1 => other];
     let fields = (time, prop::collection::vec(more, 0..3)).prop_map(|(time, mut fields)| {

@@ -25,7 +25,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
     value["sequence"] = json!((event.sequence > 0).then_some(event.sequence));
     if let Value::Object(fields) = &mut value {
         let is_unset = |name: &str, field: &Value| {
-            field.is_null() || (["part", "program"].contains(&name) && field == "")
+            field.is_null() || (["part", "program", "execution"].contains(&name) && field == "")
         };
         fields.retain(|name, field| !is_unset(name, field));
     }

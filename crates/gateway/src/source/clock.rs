@@ -4,7 +4,7 @@ use cutwin_api::time;
 use serde::{Deserialize, Serialize};
 
 /// A smaller step is taken for delay, or for stamps from several threads.
-const STEP_US: i64 = 3_000_000;
+pub(super) const STEP_US: i64 = 3_000_000;
 /// How fast the least delay that was seen is forgotten, as a share of the time.
 const FORGOTTEN: f64 = 0.05;
 
@@ -58,6 +58,10 @@ impl Clock {
         let date_us = stamp_us.saturating_add(self.shift_us).max(latest_us);
         self.latest = Some((date_us, now_us));
         date_us
+    }
+
+    pub(super) fn is_set(&self) -> bool {
+        self.lag.is_some()
     }
 
     /// How far the source's clock is ahead.

@@ -17,21 +17,28 @@ use super::{
     sampler::{Input, Value},
     subscriber::{Subscriber, payload},
 };
+use crate::cadence::Cadence;
 
 const OBJECTS_MAX: usize = 10_000;
+const BURST: Duration = Duration::from_millis(2);
 
 struct Path {
     topic: String,
     pointer: String,
     input: Input,
     heard_at: Option<Instant>,
+    cadence: Cadence,
 }
 
 pub(super) struct Mapped {
     connection: Connection,
     paths: Vec<Path>,
     time_pointer: Option<String>,
-    hold: Duration,
+    /// As the plant file gives it. With none, each path's own pace decides.
+    hold_s: Option<f64>,
+    sample_timeout_s: f64,
+    /// It has a feed, a load or `cutting`.
+    shows_cutting: bool,
     /// The plant file says that silence is a steady cut. Otherwise only the next message shows that.
     is_held: bool,
 }
@@ -71,6 +78,17 @@ fn parse(bytes: &[u8]) -> Result<Json, String> {
     }
 }
 
+impl Path {
+    fn hear(&mut self) {
+        let interval = self.heard_at.map(|at| at.elapsed());
+        // The objects of one batch, or a burst of messages, are one report.
+        if let Some(interval) = interval.filter(|interval| *interval > BURST) {
+            self.cadence.add(interval.as_secs_f64());
+        }
+        self.heard_at = Some(Instant::now());
+    }
+}
+
 impl Mapped {
     pub(super) fn new(
         connection: Connection,
@@ -84,12 +102,15 @@ impl Mapped {
             pointer: pointer(&mapping.at),
             input: mapping.into(),
             heard_at: None,
+            cadence: Cadence::default(),
         };
         Self {
             connection,
             paths: signals.iter().map(path).collect(),
             time_pointer: time.map(pointer),
-            hold: Duration::from_secs_f64(hold_s.unwrap_or(machine.sample_timeout_s)),
+            hold_s,
+            sample_timeout_s: machine.sample_timeout_s,
+            shows_cutting: signals.iter().any(|mapping| mapping.signal.shows_cutting()),
             is_held: hold_s.is_some_and(|hold_s| hold_s > machine.sample_timeout_s),
         }
     }
@@ -122,6 +143,7 @@ impl Mapped {
             port.watch.clock.hear_live(newest_us, time::now_us());
         }
         let mut is_of_use = false;
+        let is_perishable = self.perishable();
         for object in objects {
             for path in self.paths.iter_mut().filter(|path| path.topic == message.topic) {
                 let value = match object.pointer(&path.pointer) {
@@ -133,9 +155,9 @@ impl Mapped {
                 };
                 is_of_use = true;
                 // The broker may have kept it for days.
-                if !(message.is_retained && path.input.slot.0.shows_cutting()) {
+                if !(message.is_retained && is_perishable(path.input.slot.signal)) {
                     port.observe(stamp(object), &path.input, value);
-                    path.heard_at = Some(Instant::now());
+                    path.hear();
                 }
             }
         }
@@ -146,16 +168,28 @@ impl Mapped {
         }
     }
 
+    /// The signals that would wear a tool if they were held after the source has died.
+    fn perishable(&self) -> fn(Signal) -> bool {
+        if self.shows_cutting { Signal::shows_cutting } else { Signal::shows_work }
+    }
+
     /// A load expires by itself, since its sensor may die while the control talks on.
     fn expire(&mut self, port: &mut Port) -> bool {
-        let is_fresh = |path: &Path| path.heard_at.is_some_and(|at| at.elapsed() < self.hold);
+        let is_fresh = |path: &Path| {
+            let hold_s = self.hold_s.unwrap_or_else(|| path.cadence.hold_s(self.sample_timeout_s));
+            path.heard_at.is_some_and(|at| at.elapsed().as_secs_f64() < hold_s)
+        };
+        let is_perishable = self.perishable();
         let is_alive = self.paths.iter().any(is_fresh);
         let is_stale = |signal: Signal| match is_alive {
             true => {
                 Signal::LOADS.contains(&signal)
-                    && !self.paths.iter().any(|path| path.input.slot.0 == signal && is_fresh(path))
+                    && !self
+                        .paths
+                        .iter()
+                        .any(|path| path.input.slot.signal == signal && is_fresh(path))
             }
-            false => signal.shows_cutting(),
+            false => is_perishable(signal),
         };
         port.watch.sampler.forget(is_stale, &mut port.events);
         is_alive
@@ -167,7 +201,7 @@ impl Source for Mapped {
         let topics: BTreeSet<String> = self.paths.iter().map(|path| path.topic.clone()).collect();
         port.watch.sampler.expect(self.paths.iter().map(|path| &path.input));
         // The tool and the program stand: they may never be sent again.
-        port.watch.sampler.forget(Signal::shows_cutting, &mut port.events);
+        port.watch.sampler.forget(self.perishable(), &mut port.events);
         let mut subscriber = Subscriber::open(&self.connection, topics.into_iter().collect(), port);
         loop {
             let messages = subscriber.next().await?;

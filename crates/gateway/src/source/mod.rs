@@ -27,6 +27,7 @@ use cutwin_plant::{ExternalBroker, Machine, SourceKind};
 use tokio::sync::watch::Receiver;
 
 use self::port::Port;
+pub use self::sampler::NotANumber;
 use crate::Gateway;
 
 /// How often a source that is alive repeats its values.
@@ -163,5 +164,5 @@ fn ticks() -> tokio::time::Interval {
 
 /// Text that a peer chose, made fit for one line of a terminal, a log or a comment.
 pub fn one_line(text: &str) -> String {
-    text.chars().take(400).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+    text.chars().take(600).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
 }

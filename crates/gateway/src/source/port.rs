@@ -24,6 +24,7 @@ use crate::{Gateway, json};
 /// A source has one batch on its way at a time, and no more often than this, so that a flood from
 /// it waits at its own socket.
 const SEND_EVERY: Duration = Duration::from_millis(5);
+const NOTES_EVERY: Duration = Duration::from_secs(1);
 const SKEW_WORTH_TELLING_S: f64 = 5.0;
 
 pub(super) struct Port {
@@ -36,6 +37,9 @@ pub(super) struct Port {
     pub(super) events: Vec<MachineEvent>,
     status: watch::Sender<SourceStatus>,
     sent_at: Instant,
+    noted_at: Option<Instant>,
+    /// Those of its notes that have been logged.
+    warnings: Vec<String>,
 }
 
 impl Port {
@@ -62,6 +66,8 @@ impl Port {
                 events: Vec::new(),
                 status,
                 sent_at: Instant::now(),
+                noted_at: None,
+                warnings: Vec::new(),
             },
             seen,
         )
@@ -74,8 +80,8 @@ impl Port {
     /// `None` for a value that is unavailable. `stamp_us` is by the source's clock.
     pub(super) fn observe(&mut self, stamp_us: Option<i64>, input: &Input, value: Option<Value>) {
         self.watch.advance(stamp_us, time::now_us(), &mut self.events);
-        if let Err(why) = self.watch.sampler.set(input, value) {
-            self.refuse(&why);
+        if let Err(why) = self.watch.sampler.set(input, value.as_ref()) {
+            self.refuse(&why.to_string());
         }
     }
 
@@ -147,7 +153,28 @@ impl Port {
             .pop()
     }
 
+    fn note_signals(&mut self) {
+        if self.noted_at.is_some_and(|at| at.elapsed() < NOTES_EVERY) {
+            return;
+        }
+        self.noted_at = Some(Instant::now());
+        let notes = self.watch.sampler.notes().iter().map(|note| one_line(note)).collect();
+        self.status.send_modify(|status| status.notes = notes);
+        if self.watch.sampler.lacks().is_some() {
+            return;
+        }
+        let warnings = self.watch.sampler.warnings();
+        for warning in warnings.iter().filter(|warning| !self.warnings.contains(warning)) {
+            tracing::warn!("{}: {}", self.key, one_line(warning));
+        }
+        self.warnings = warnings;
+        self.status.send_modify(|status| {
+            status.warnings = self.warnings.iter().map(|one| one_line(one)).collect()
+        });
+    }
+
     fn note_state(&mut self) {
+        self.note_signals();
         let waiting_for = self.watch.sampler.lacks().unwrap_or_default();
         let skew_s = self.watch.clock.skew_s().filter(|skew_s| skew_s.abs() > SKEW_WORTH_TELLING_S);
         self.status.send_modify(|status| {

@@ -9,7 +9,7 @@ use super::{clock::Clock, sampler::Sampler};
 const IN_FLIGHT_US: i64 = 200_000;
 const HOLD_AFTER_US: i64 = 250_000;
 /// The years 2000 to 2200. A stamp outside them is of a clock that was never set.
-const PLAUSIBLE_US: std::ops::Range<i64> = 946_684_800_000_000..7_258_118_400_000_000;
+pub(super) const PLAUSIBLE_US: std::ops::Range<i64> = 946_684_800_000_000..7_258_118_400_000_000;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Watch {
@@ -34,6 +34,12 @@ impl Watch {
         let date_us =
             self.clock.date(stamp_us.filter(|stamp_us| PLAUSIBLE_US.contains(stamp_us)), now_us);
         self.sampler.advance(date_us.clamp(PLAUSIBLE_US.start, PLAUSIBLE_US.end), out);
+    }
+
+    /// Takes a log back to an earlier time.
+    pub(super) fn rewind(&mut self, out: &mut Vec<MachineEvent>) {
+        self.sampler.rewind(out);
+        self.clock = Self::new(true).clock;
     }
 
     pub(super) fn hold(&mut self, now_us: i64, out: &mut Vec<MachineEvent>) {

@@ -1,6 +1,8 @@
 //! The gateway's step: one event of a machine in, the stream's events out.
 
+mod jobs;
 mod samples;
+mod silence;
 #[cfg(test)]
 mod tests;
 mod vibration;
@@ -18,8 +20,8 @@ use cutwin_plant::Machine;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    coverage::Coverage, engagement::Engagement, frames::Framer, numbering::Numbering, pace::Pace,
-    seen, validate, window::OpenWindow,
+    cadence::Cadence, coverage::Coverage, engagement::Engagement, frames::Framer,
+    numbering::Numbering, pace::Pace, seen, sight::Sight, validate, window::OpenWindow, work::Work,
 };
 
 /// How many tools one machine may have beyond those in the plant file.
@@ -41,6 +43,11 @@ pub struct State {
     /// Events that never came, and whose cutting time the next sample is to make up.
     unbridged: u64,
     pace: Pace,
+    cadence: Cadence,
+    sight: Sight,
+    work: Work,
+    parts: u64,
+    is_last_part_counted: bool,
     window: Option<OpenWindow>,
     tools: BTreeMap<String, Tool>,
     newest_us: i64,
@@ -56,7 +63,7 @@ pub struct State {
     #[serde(skip)]
     feed_override: Option<FeedOverride>,
     pub(crate) withheld: u64,
-    /// That of the newest sample, on a machine whose operations name programs.
+    /// That of the job, as `program_name` spells it.
     program: String,
     /// The prints of recent events, and each source's cursor.
     #[serde(skip)]
@@ -92,7 +99,7 @@ impl State {
         let kind = kind.as_ref().ok_or("the event is of no type that this version knows")?;
         let tool = validate::event(machine.running(&self.program), kind)?;
         if let Kind::Sample(sample) = kind {
-            self.follow_program(machine, time_us, &sample.program, out);
+            self.follow_program(machine, time_us, sample, out);
         }
         let machine = machine.running(&self.program);
         if let Some(tool) = tool.as_deref().filter(|tool| !self.tools.contains_key(*tool)) {
@@ -116,7 +123,7 @@ impl State {
                 out,
             )?,
         };
-        out[first_new..].iter_mut().for_each(|event| event.program.clone_from(&self.program));
+        self.name_program(&mut out[first_new..]);
         if let Some(event) = out.get_mut(first_new) {
             let Savings { saved_s, shadow_s } = self.feed_loop.take_savings();
             (event.saved_s, event.shadow_saved_s) = (saved_s, shadow_s);
@@ -138,7 +145,7 @@ impl State {
         self.close_window(machine, out);
         let gap = Body::Gap(Gap { duration_s: None, lost });
         out.push(stream_event(machine, time_us, String::new(), gap));
-        out[first_new..].iter_mut().for_each(|event| event.program.clone_from(&self.program));
+        self.name_program(&mut out[first_new..]);
         self.unbridged = self.unbridged.saturating_add(lost);
     }
 
@@ -158,7 +165,14 @@ impl State {
     }
 
     pub(crate) fn link(&self, machine: &Machine, now_us: i64) -> MachineLink {
-        let stale = time::seconds(now_us - self.heard.0) > machine.sample_timeout_s;
+        let silent_s = time::seconds(now_us - self.heard.0);
+        let stale =
+            self.sight.is_lost() || silent_s > self.cadence.hold_s(machine.sample_timeout_s);
+        let parts_from = match self.parts {
+            0 => "",
+            _ if self.is_last_part_counted => "counter",
+            _ => "cycle",
+        };
         let held = self.coverage.newest();
         MachineLink {
             machine: machine.id.clone(),
@@ -179,6 +193,8 @@ impl State {
             }),
             program: self.program.clone(),
             sources: Vec::new(),
+            parts: self.parts,
+            parts_from: parts_from.into(),
         }
     }
 
@@ -202,20 +218,15 @@ impl State {
         if !seen::is_new(&mut self.annex, time_us, &kind, now_us.max(self.heard.1))? {
             return Ok(Outcome::Repeated);
         }
-        let mut air_s = BTreeMap::new();
+        self.close_window(machine, out);
         let body = match kind {
             Kind::Part(part) => {
-                self.coverage.rest(time_us);
-                self.feed_loop.finish_part();
-                let in_air = self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0);
-                air_s.extend(
-                    in_air.map(|(name, tool)| (name.clone(), std::mem::take(&mut tool.air_s))),
-                );
-                Body::Part(part)
+                self.count_part(machine, time_us, part, out);
+                return Ok(Outcome::Accepted);
             }
             Kind::SourceLost(_) | Kind::Sample(_) | Kind::Vibration(_) => {
-                self.coverage.forget_held(time_us);
-                Body::Gap(Gap::default())
+                self.lose_sight(machine, time_us, out);
+                return Ok(Outcome::Accepted);
             }
             Kind::Gauge(gauge) => Body::Gauge(gauge),
             Kind::Roughness(reading) => Body::Roughness(reading),
@@ -229,8 +240,7 @@ impl State {
             Kind::ToolChange(change) => Body::ToolChange(change),
             Kind::Acknowledge(seen) => Body::Acknowledge(seen),
         };
-        self.close_window(machine, out);
-        out.push(Event { air_s, ..stream_event(machine, time_us, tool, body) });
+        out.push(stream_event(machine, time_us, tool, body));
         Ok(Outcome::Accepted)
     }
 }

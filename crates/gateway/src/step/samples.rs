@@ -7,11 +7,12 @@ use cutwin_api::{
     time,
     v1::Sample,
 };
-use cutwin_plant::{Machine, program_name};
+use cutwin_plant::Machine;
 
 use super::{Outcome, State, Tool, stream_event};
 use crate::{
-    coverage::Place, engagement::Engagement, pace::Pace, signals::Signals, window::OpenWindow,
+    coverage::Fit, execution::Execution, pace::Pace, signals::Signals, window::OpenWindow,
+    work::Moment,
 };
 
 impl State {
@@ -24,16 +25,26 @@ impl State {
         out: &mut Vec<Event>,
     ) -> Outcome {
         let timeout_us = time::micros(machine.sample_timeout_s);
+        let is_late = self.coverage.is_late(time_us);
         if self.unbridged > 0 {
             self.bridge(time_us, timeout_us);
         }
-        let Place::In { stretch, silent_in_cut_since_us } =
-            self.coverage.place(time_us, timeout_us)
-        else {
+        let slow_hold_us = || time::micros(self.cadence.hold_s(machine.sample_timeout_s));
+        let Fit::In { stretch, hole } = self.coverage.fit(time_us, timeout_us, slow_hold_us) else {
             return Outcome::Repeated;
         };
-        let (from_us, dt_s) = (stretch.end_us, time::seconds(time_us - stretch.end_us));
+        let from_us = stretch.end_us;
+        let dt_s = time::seconds(time_us - from_us);
         self.pace.sample(dt_s);
+        let interval_us = time_us - hole.map_or(from_us, |hole| hole.from_us);
+        if interval_us > 0 && !self.sight.is_lost() {
+            self.cadence.add(time::seconds(interval_us));
+        }
+        let execution = Execution::parse(&sample.execution);
+        let told = match execution {
+            Some(Execution::Paused | Execution::Ended) => sample.cutting.or(Some(false)),
+            _ => sample.cutting,
+        };
         let mut overload = None;
         if !self.feed_loop.is_idle(machine) {
             let answer = self.feed_loop.sample(machine, time_us, tool.unwrap_or_default(), sample);
@@ -44,8 +55,9 @@ impl State {
         let judged = tool.and_then(|tool| {
             let engagement = &mut self.tools.get_mut(tool)?.engagement;
             let operation = machine.operation(tool);
-            Some((tool, engagement.judge(operation, &signals, sample.cutting, before, dt_s)))
+            Some((tool, engagement.judge(operation, &signals, told, before, dt_s)))
         });
+        let is_cutting = judged.as_ref().is_some_and(|(_, judgement)| judgement.cutting);
         if let Some(tool) =
             before.filter(|held| held.in_air).and_then(|held| self.tools.get_mut(&held.tool))
         {
@@ -73,8 +85,20 @@ impl State {
         if self.window.as_ref().is_some_and(|window| time_us - window.start_us >= window_us) {
             self.close_window(machine, out);
         }
-        if let Some(since_us) = silent_in_cut_since_us {
-            let gap = Gap { duration_s: Some(time::seconds(time_us - since_us)), lost: 0 };
+        if !is_late {
+            let moment = Moment {
+                time_us,
+                held_since_us: Some(from_us).filter(|_| dt_s > 0.0 && !self.sight.is_lost()),
+                tool,
+                is_cutting,
+                is_spindle_turning: signals.spindle_rpm.map(|rpm| rpm > Sample::STOPPED_RPM),
+                execution,
+            };
+            self.see(machine, &moment, hole, out);
+            self.follow_work(machine, &moment, out);
+        }
+        if let Some(hole) = hole.filter(|hole| hole.began_in_cut) {
+            let gap = Gap { duration_s: Some(time::seconds(time_us - hole.from_us)), lost: 0 };
             out.push(stream_event(machine, time_us, String::new(), Body::Gap(gap)));
         }
         if let Some((tool, overload)) = overload {
@@ -91,36 +115,6 @@ impl State {
         for (tool, cut_s) in self.pace.shares_s(time::seconds(hole_us), lost) {
             self.tools.get_mut(tool).into_iter().for_each(|tool| tool.total_cutting_s += cut_s);
         }
-    }
-
-    /// A late sample is taken under the present program, and one with none leaves it as it is.
-    pub(super) fn follow_program(
-        &mut self,
-        machine: &Machine,
-        time_us: i64,
-        reported: &str,
-        out: &mut Vec<Event>,
-    ) {
-        if !machine.has_programs() || reported.is_empty() || self.coverage.is_late(time_us) {
-            return;
-        }
-        let program = program_name(reported);
-        if program == self.program {
-            return;
-        }
-        let (before, after) = (machine.running(&self.program), machine.running(&program));
-        let closed = out.len();
-        self.close_window(before, out);
-        out[closed..].iter_mut().for_each(|event| event.program.clone_from(&self.program));
-        // One operation's cutting load may be another's air.
-        for (_, tool) in self
-            .tools
-            .iter_mut()
-            .filter(|(name, _)| before.operation(name).id != after.operation(name).id)
-        {
-            tool.engagement = Engagement::default();
-        }
-        self.program = program;
     }
 
     pub(super) fn close_window(&mut self, machine: &Machine, out: &mut Vec<Event>) {

@@ -1,4 +1,7 @@
-use cutwin_api::v1::{Gauge, Part, Sample, SourceLost, ToolChange};
+use cutwin_api::{
+    stream::{Window, blindness::Stage},
+    v1::{Gauge, Part, Sample, SourceLost, ToolChange},
+};
 use cutwin_plant::Plant;
 use proptest::prelude::*;
 
@@ -41,6 +44,27 @@ impl Bench {
             if let Some(Body::Window(window)) = &event.body { window.cutting_s } else { 0.0 }
         };
         (self.out.iter().map(seconds).sum::<f64>() * 1e6).round() / 1e6
+    }
+
+    fn windows(&self) -> Vec<&Window> {
+        let mut windows = Vec::new();
+        for event in &self.out {
+            if let Some(Body::Window(window)) = &event.body {
+                windows.push(window);
+            }
+        }
+        windows
+    }
+
+    /// Each with its time, in seconds.
+    fn blindness(&self) -> Vec<(f64, Stage)> {
+        let told = |event: &Event| match &event.body {
+            Some(Body::Blindness(one)) => {
+                Some((time::seconds(event.time_us - START_US), one.stage()))
+            }
+            _ => None,
+        };
+        self.out.iter().filter_map(told).collect()
     }
 
     fn gaps(&self) -> Vec<Option<f64>> {
@@ -92,7 +116,7 @@ fn rapids_air_cuts_and_spin_up_wear_nothing() {
             .unwrap();
     }
     assert_eq!(bench.cutting_s(), 10.0);
-    let Some(Body::Window(window)) = &bench.out[5].body else { panic!() };
+    let window = bench.windows()[5];
     assert_eq!((window.loads[0].signal.as_str(), window.loads[0].idle), ("power_kw", Some(0.6)));
 }
 
@@ -106,8 +130,7 @@ fn spin_up_is_never_learnt_as_idle_whatever_came_before_it() {
         bench.send(1.9, Kind::Sample(moving(1000.0, 0.0, 9.0))).unwrap();
         bench.hold(2, 3, &moving(2000.0, 0.0, 0.6));
         bench.hold(3, 6, &moving(2000.0, 0.12, 1.0));
-        let Some(Body::Window(window)) = &bench.out[0].body else { panic!() };
-        assert_eq!(window.loads[0].idle, Some(0.6), "{before:?}");
+        assert_eq!(bench.windows()[0].loads[0].idle, Some(0.6), "{before:?}");
     }
 }
 
@@ -160,6 +183,111 @@ fn a_lost_source_ends_the_hold_at_once() {
     bench.send(5.0, Kind::SourceLost(SourceLost {})).unwrap();
     bench.hold(8, 9, &told(false));
     assert_eq!((bench.cutting_s(), bench.gaps()), (4.9, vec![None]));
+}
+
+#[test]
+fn silence_at_work_is_told_within_a_minute_and_its_end_too() {
+    use Stage::*;
+    let cases: [(bool, bool, u32, &[Stage]); 8] = [
+        (true, false, 30, &[]),
+        (true, false, 90, &[SilentAtWork, Over]),
+        (true, false, 600, &[SilentAtWork, MissedCutting]),
+        (true, true, 90, &[]),
+        (true, true, 600, &[SilentAtWork, MissedCutting]),
+        (false, true, 90, &[]),
+        (false, true, 600, &[MissedCutting]),
+        (false, false, 600, &[]),
+    ];
+    for (was_cutting, is_announced, silent_s, expected) in cases {
+        let mut bench = Bench::new();
+        bench.hold(0, 5, &told(was_cutting));
+        if is_announced {
+            bench.send(5.0, Kind::SourceLost(SourceLost {})).unwrap();
+        }
+        bench.hold(5 + silent_s, 7 + silent_s, &told(true));
+        let (times_s, stages): (Vec<f64>, Vec<Stage>) = bench.blindness().into_iter().unzip();
+        assert_eq!(stages, expected, "{was_cutting} {is_announced} {silent_s}");
+        assert!(stages.first() != Some(&SilentAtWork) || times_s[0] < 64.9);
+    }
+}
+
+#[test]
+fn a_machine_that_is_off_overnight_is_no_alert() {
+    let mut bench = Bench::new();
+    bench.hold(0, 5, &told(false));
+    bench.send(5.0, Kind::SourceLost(SourceLost {})).unwrap();
+    assert!(bench.state.link(&bench.machine, NOW_US).stale);
+    bench.state.give_up(&bench.machine, &mut bench.out);
+    bench.hold(60_000, 60_005, &told(false));
+    assert_eq!(bench.blindness(), []);
+}
+
+#[test]
+fn the_gateways_timer_tells_of_lasting_silence_once() {
+    for (is_cutting, due_s, stage) in
+        [(true, 55, Stage::SilentAtWork), (false, 4 * 86_400, Stage::StaysDown)]
+    {
+        let mut bench = Bench::new();
+        bench.hold(0, 5, &told(is_cutting));
+        let overdue = |bench: &Bench, silent_s: i64, listened_s: u64| {
+            let listened_for = std::time::Duration::from_secs(listened_s);
+            bench.state.overdue(&bench.machine, NOW_US + 1_000_000 * silent_s, listened_for)
+        };
+        assert_eq!(overdue(&bench, due_s - 1, 999), None);
+        assert_eq!(overdue(&bench, due_s, 10), None, "a backlog may be on its way");
+        let loss = overdue(&bench, due_s, 999).unwrap();
+        bench.state.step(&bench.machine, &loss, 2 * NOW_US, &mut bench.out).unwrap();
+        assert_eq!(overdue(&bench, 2 * due_s, 999), None);
+        // The sender was only held up, and now catches up.
+        bench.hold(5, 6, &told(is_cutting));
+        assert_eq!(bench.blindness(), [(4.9 + due_s as f64, stage), (5.0, Stage::Over)]);
+    }
+}
+
+#[test]
+fn a_slow_senders_pace_is_learnt() {
+    for every_s in [6, 10, 30] {
+        let mut bench = Bench::new();
+        for report in 0..=20 {
+            bench.send(f64::from(report * every_s), Kind::Sample(told(true))).unwrap();
+        }
+        assert_eq!((bench.cutting_s(), bench.gaps()), (f64::from(20 * every_s), vec![]));
+        bench.send(f64::from(40 * every_s), Kind::Sample(told(true))).unwrap();
+        assert_eq!(bench.gaps().len(), 1);
+    }
+}
+
+#[test]
+fn with_no_feed_and_no_load_the_spindles_time_counts_as_coarse_and_keeps_its_place() {
+    let mut bench = Bench::new();
+    let haas = |spindle_rpm, execution: &str| Sample {
+        spindle_rpm: Some(spindle_rpm),
+        execution: execution.into(),
+        z_mm: Some(-3.0),
+        cutting: None,
+        ..told(false)
+    };
+    bench.hold(0, 10, &haas(900.0, "ACTIVE"));
+    bench.hold(10, 15, &haas(900.0, "FEED_HOLD"));
+    bench.hold(15, 20, &haas(0.0, "ACTIVE"));
+    assert_eq!(bench.cutting_s(), 10.0);
+    assert!(bench.windows().iter().all(|window| window.coarse && window.z_mm == Some(-3.0)));
+}
+
+#[test]
+fn a_finishing_pass_after_roughing_is_a_cut_for_a_tool_with_no_operation() {
+    let mut bench = Bench::new();
+    let at = |feed_mm_rev, load_pct| Sample {
+        tool: "9".into(),
+        power_kw: None,
+        load_pct: Some(load_pct),
+        ..moving(2000.0, feed_mm_rev, 0.0)
+    };
+    bench.hold(0, 2, &at(0.0, 3.0));
+    bench.hold(2, 22, &at(0.2, 14.0));
+    bench.hold(22, 42, &at(0.1, 4.0));
+    bench.hold(42, 43, &at(0.0, 3.0));
+    assert_eq!(bench.cutting_s(), 40.0);
 }
 
 #[test]

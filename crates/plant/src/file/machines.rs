@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{Files, fields::Fields, operations::Operations, sources};
-use crate::{Machine, Operation, names::same_tool, nearest};
+use crate::{Machine, Operation, nearest, spelling::same_tool};
 
 pub(super) fn read_all(
     root: &mut Fields<'_>,
@@ -58,6 +58,9 @@ fn read_settings(table: &mut Fields<'_>, machine: &mut Machine) {
         table.number("clock_ahead_max_s", 0.0..=1e9).unwrap_or(machine.clock_ahead_max_s);
     machine.reorder_wait_s =
         table.number("reorder_wait_s", 0.0..=600.0).unwrap_or(machine.reorder_wait_s);
+    if let Some(hours) = table.number("link_down_alert_h", 0.0..=1e5) {
+        machine.link_down_alert_s = 3600.0 * hours;
+    }
     machine.lead_time_s =
         table.number("lead_time_s", 0.0..=86_400.0).unwrap_or(machine.lead_time_s);
     machine.lead_parts = table.count("lead_parts", 0..=200).unwrap_or(machine.lead_parts);

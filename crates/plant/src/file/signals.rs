@@ -3,13 +3,14 @@
 use std::f64::consts::TAU;
 
 use super::Fields;
-use crate::{Mapping, Signal, Signal::*};
+use crate::{Counts, Mapping, Signal, Signal::*};
 
 /// For each key: its signal with no unit given, if it needs none; and its units.
 type Units = &'static [(&'static str, (Signal, f64))];
-const KEYS: [(Signal, bool, Units); 13] = [
+const KEYS: [(Signal, bool, Units); 18] = [
     (Available, false, &[]),
     (Running, false, &[]),
+    (Automatic, false, &[]),
     (Cutting, false, &[]),
     (Program, false, &[]),
     (Tool, false, &[]),
@@ -48,6 +49,10 @@ const KEYS: [(Signal, bool, Units); 13] = [
         ],
     ),
     (ForceN, true, &[("N", (ForceN, 1.0)), ("kN", (ForceN, 1e3)), ("lbf", (ForceN, 4.448_222))]),
+    (XMm, false, &[("mm", (XMm, 1.0)), ("in", (XMm, 25.4))]),
+    (YMm, false, &[("mm", (YMm, 1.0)), ("in", (YMm, 25.4))]),
+    (ZMm, false, &[("mm", (ZMm, 1.0)), ("in", (ZMm, 25.4))]),
+    (Block, false, &[]),
 ];
 
 pub(super) fn keys() -> impl Iterator<Item = &'static str> {
@@ -69,17 +74,10 @@ pub(super) fn read(source: &mut Fields<'_>, naming: Naming<'_>) -> Vec<Mapping> 
     let mut table = source.table_or_empty("signals");
     let mappings: Vec<Mapping> =
         KEYS.into_iter().filter_map(|key| mapping(&mut table, key, naming)).collect();
-    let shows_cutting =
-        KEYS.iter().any(|(signal, ..)| signal.shows_cutting() && table.has(signal.key()));
-    if !shows_cutting && !matches!(naming, Naming::Described) {
-        table
-            .problem("", "feed, cutting or a load is missing; one must show whether the tool cuts");
-    }
-    if mappings.iter().any(|one| one.signal == FeedMmMin)
-        && !table.has("spindle_speed")
-        && !matches!(naming, Naming::Described)
-    {
-        table.problem("feed", "a feed by time needs spindle_speed too");
+    let shows_work = KEYS.iter().any(|(signal, ..)| signal.shows_work() && table.has(signal.key()));
+    if !shows_work && !matches!(naming, Naming::Described) {
+        let needed = "feed, cutting, a load, spindle_speed or running";
+        table.problem("", format!("{needed} is missing; one must show whether the machine works"));
     }
     mappings
 }
@@ -103,12 +101,14 @@ fn mapping(
             ),
         );
     }
-    let is_flag = matches!(usual, Available | Running | Cutting);
+    let is_flag = matches!(usual, Available | Running | Automatic | Cutting);
     let true_when = if is_flag {
         more.names("true_when").into_iter().map(str::to_owned).collect()
     } else {
         Vec::new()
     };
+    let ways = [("up", Counts::Up), ("down", Counts::Down), ("each", Counts::Each)];
+    let counts = if usual == PartCount { more.choice("counts", &ways) } else { None };
     let scale = if units.is_empty() { None } else { more.number("scale", -1e9..=1e9) };
     let topic = match naming {
         Naming::Topics(usual) => {
@@ -131,6 +131,7 @@ fn mapping(
         unit: unit.map(|(_, factor)| factor),
         scale: scale.unwrap_or(1.0),
         true_when,
+        counts,
     })
 }
 

@@ -29,7 +29,10 @@ pub struct State {
 
 impl State {
     pub(crate) fn tools(&self) -> Vec<ToolWear> {
-        self.tools.values().map(|tool| tool.wear.clone()).collect()
+        // A state from before `assumed` existed lacks it until the tool next cuts.
+        let describe =
+            |tool: &Tool| ToolWear { assumed: tool.wear.operation.is_empty(), ..tool.wear.clone() };
+        self.tools.values().map(describe).collect()
     }
 }
 
@@ -43,6 +46,7 @@ impl Service for Wear {
             state.reports_parts = true;
             for (name, tool) in &mut state.tools {
                 tool.take_up(machine.operation(name));
+                tool.count_part();
                 let air_s = event.air_s.get(name).copied().unwrap_or(0.0);
                 if tool.stint_s() + air_s > 0.0 {
                     tool.finish_stint(machine.operation(name), air_s);

@@ -5,6 +5,7 @@ mod advice;
 mod chatter;
 mod feed;
 mod lives;
+mod logs;
 mod tune;
 
 const START_US: i64 = 1_772_438_400_000_000;

@@ -45,9 +45,8 @@ impl Source for Adapter {
             }
             None => Device::of_keys(&self.signals),
         };
-        port.watch.sampler.expect(device.inputs());
+        port.watch.sampler.expect(&device.inputs);
         port.forget();
-        port.watch.sampler.assume_available();
         let address = format!(
             "{}:{}",
             self.url.host_str().unwrap_or_default(),
@@ -102,7 +101,7 @@ impl Session {
             }
             match self.lines.read(&self.device, line) {
                 Ok(observations) => read.extend(observations),
-                Err(why) => port.refuse(&why),
+                Err(why) => port.refuse(&why.to_string()),
             }
         }
         if let Some(newest_us) = read.iter().filter_map(|line| line.stamp_us).max() {

@@ -61,19 +61,25 @@ impl Agent {
             watch.clock.is_trusted = port.watch.clock.is_trusted;
             (self.place, port.watch) = (Some((instance, next)), watch);
         }
-        port.watch.sampler.expect(device.inputs());
+        port.watch.sampler.expect(&device.inputs);
+        let newest_us = current.observations.iter().filter_map(|one| one.stamp_us).max();
         match &self.place {
             Some((instance, _)) if *instance != current.instance => {
                 port.complain("the agent has restarted")
             }
-            Some((_, next)) if (current.first..=current.next).contains(next) => return Ok(true),
+            Some((_, next)) if (current.first..=current.next).contains(next) => {
+                // A backlog cannot be dated until the source's clock has been compared with ours.
+                if let Some(newest_us) = newest_us.filter(|_| !port.watch.clock.is_set()) {
+                    port.watch.clock.hear_live(newest_us, time::now_us());
+                }
+                return Ok(true);
+            }
             Some(_) => port.complain("the agent's buffer has moved on, and observations are lost"),
             None => {}
         }
         port.forget();
         // Each value is dated by its last change, which may be days ago.
-        let stamps = current.observations.iter().filter_map(|observation| observation.stamp_us);
-        let stamp_us = stamps.max().filter(|_| port.watch.clock.is_trusted);
+        let stamp_us = newest_us.filter(|_| port.watch.clock.is_trusted);
         for observation in &current.observations {
             if let Some(input) =
                 device.items.get(&observation.id).and_then(|item| item.input.as_ref())
@@ -99,7 +105,7 @@ impl Agent {
         else {
             return Err("the agent has restarted".into());
         };
-        let is_full = streams.observations.len() >= COUNT;
+        let is_full = streams.has_more || streams.observations.len() >= COUNT;
         let new =
             || streams.observations.iter().filter(|observation| observation.sequence >= *next);
         if let Some(newest_us) = new()

@@ -50,7 +50,7 @@ pub async fn discover(url: &Url) -> Result<Vec<Found>, String> {
             ];
             keys.extend(path.clone().map(|path| ("path", path)));
             let name = path.map_or(name.into(), |path| format!("{name}-{path}"));
-            found.push(Found { name, keys, signals: Vec::new(), notes: device.notes() });
+            found.push(Found { name, keys, signals: Vec::new(), notes: device.offers() });
         }
     }
     match found.first_mut() {

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod agent;
+mod data_item;
 mod device;
 mod discover;
 mod log;
@@ -11,6 +12,11 @@ mod shdr;
 mod tests;
 mod xml;
 
-use self::device::Units;
+use self::data_item::Units;
 pub(super) use self::{adapter::Adapter, agent::Agent};
-pub use self::{device::Device, discover::discover, log::Log};
+pub use self::{
+    device::Device,
+    discover::discover,
+    log::{Log, LogFault},
+    shdr::LineError,
+};

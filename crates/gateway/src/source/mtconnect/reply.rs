@@ -9,6 +9,8 @@ use url::Url;
 use super::xml::{self, is};
 use crate::source::in_time;
 
+/// A busy agent may add a few observations while it writes a reply.
+const BEHIND: u64 = 100;
 const ROOTS: [&str; 3] = ["MTConnectStreams>", "MTConnectDevices>", "MTConnectError>"];
 
 /// The body of one request, which may go on for ever.
@@ -39,6 +41,8 @@ pub(super) struct Streams {
     pub(super) instance: String,
     pub(super) first: u64,
     pub(super) next: u64,
+    /// The buffer holds later observations, as when the count went on those of other devices.
+    pub(super) has_more: bool,
     /// In the order of their sequence.
     pub(super) observations: Vec<Observation>,
 }
@@ -166,6 +170,9 @@ impl Streams {
             document.descendants().filter_map(observation).collect();
         observations.sort_by_key(|observation| observation.sequence);
         observations.dedup_by_key(|observation| observation.sequence);
+        let next = number("nextSequence")?;
+        let has_more =
+            number("lastSequence").is_ok_and(|last: u64| last.saturating_sub(next) > BEHIND);
         Ok(Self {
             instance: format!(
                 "{} {}",
@@ -173,7 +180,8 @@ impl Streams {
                 attribute("deviceModelChangeTime").unwrap_or_default()
             ),
             first: number("firstSequence")?,
-            next: number("nextSequence")?,
+            next,
+            has_more,
             observations,
         })
     }

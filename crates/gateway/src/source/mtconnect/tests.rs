@@ -32,7 +32,7 @@ fn find(xml: &str, device: Option<&str>) -> Result<Device, String> {
 fn events(lines: &[&str]) -> Vec<MachineEvent> {
     let (mut log, mut out) = (Log::new(find(DEVICES, None).unwrap()), Vec::new());
     lines.iter().for_each(|line| log.line(line, &mut out).unwrap());
-    log.finish(&mut out);
+    log.finish(&mut out).unwrap();
     out
 }
 
@@ -66,9 +66,9 @@ fn a_steady_cut_is_held_but_a_long_silence_is_not() {
 }
 
 #[test]
-fn unavailable_is_a_gap_and_not_a_tool_or_a_part() {
+fn unavailable_is_a_gap_and_the_parts_made_in_it_count() {
     let lost = "2026-03-02T08:00:01Z|tool|UNAVAILABLE|parts|UNAVAILABLE";
-    assert_eq!(kinds(&[FIRST, lost, "2026-03-02T08:00:09Z|tool|4|parts|9"]), "sLs");
+    assert_eq!(kinds(&[FIRST, lost, "2026-03-02T08:00:09Z|tool|4|parts|9"]), "sLsPP");
 }
 
 #[test]
@@ -83,10 +83,12 @@ fn commands_and_assets_are_passed_over() {
 }
 
 #[test]
-fn a_wrong_device_or_one_with_no_spindle_is_explained() {
+fn a_wrong_device_or_one_that_shows_no_work_is_explained() {
     assert!(find(DEVICES, Some("L2")).unwrap_err().contains("it has L1"));
-    let error = find(&DEVICES.replace("ROTARY_VELOCITY", "ANGLE"), None).unwrap_err();
-    assert!(error.contains("ROTARY_VELOCITY"));
+    let no_spindle = DEVICES.replace("ROTARY_VELOCITY", "ANGLE");
+    assert!(find(&no_spindle, None).is_ok());
+    let nothing = no_spindle.replace("PATH_FEEDRATE", "ANGLE").replace("EXECUTION", "DOOR_STATE");
+    assert!(find(&nothing, None).unwrap_err().contains("ROTARY_VELOCITY"));
 }
 
 #[test]
@@ -98,6 +100,92 @@ fn a_log_that_steps_back_loses_no_cutting_and_counts_none_twice() {
     let seconds: Vec<i64> =
         events.iter().map(|event| (event.time_us - events[0].time_us) / 1_000_000).collect();
     assert_eq!(seconds, [0, 1, 2, 3, 4, 5, 6]);
+}
+
+/// Gives the log's warnings, and the times of its events in seconds after 08:00.
+fn read(devices: &str, lines: &[String]) -> (String, Vec<i64>) {
+    let mut log = Log::new(find(devices, Some("L1")).unwrap());
+    let mut out = Vec::new();
+    lines.iter().for_each(|line| log.line(line, &mut out).unwrap());
+    log.finish(&mut out).unwrap();
+    let second = |event: &MachineEvent| event.time_us / 1_000_000 - 1_772_438_400;
+    (log.warnings().join("\n"), out.iter().map(second).collect())
+}
+
+/// A cut from that time on, with a change each second.
+fn cut(hour: u32, seconds: u32) -> Vec<String> {
+    let first = FIRST.replace("T08", &format!("T{hour:02}"));
+    let change = |second: u32| format!("2026-03-02T{hour:02}:00:{second:02}Z|load|{}", 20 + second);
+    [first].into_iter().chain((1..seconds).map(change)).collect()
+}
+
+#[test]
+fn a_loss_is_dated_by_the_last_sign_of_life_whatever_the_agents_clock_says() {
+    for noticed in ["07:58:00", "08:00:30", "08:03:00"] {
+        let loss =
+            ["tool", "exec", "hot"].map(|key| format!("2026-03-02T{noticed}Z|{key}|Unavailable"));
+        let back = FIRST.replace("08:00:00", "08:01:20");
+        let (warnings, seconds) = read(DEVICES, &[&cut(8, 6)[..], &loss, &[back]].concat());
+        assert_eq!((warnings.as_str(), &seconds[5..]), ("", &[5, 5, 80][..]), "{noticed}");
+    }
+}
+
+#[test]
+fn a_piece_of_a_log_that_is_out_of_order_counts_at_its_own_time_and_is_told_of() {
+    let (warnings, seconds) = read(DEVICES, &[cut(12, 2), cut(8, 2)].concat());
+    assert_eq!(seconds, [14_400, 14_401, 0, 1]);
+    assert!(warnings.contains("goes back once from 2026-03-02T12:00:01.000Z to 2026-03-02T08:00"));
+}
+
+#[test]
+fn a_torn_line_is_named_as_one_and_changes_nothing() {
+    let mut log = Log::new(find(DEVICES, None).unwrap());
+    let mut out = Vec::new();
+    log.line(FIRST, &mut out).unwrap();
+    for torn in [
+        "2026-03-02T08:0",
+        "2026-03-02T09",
+        "00:01Z|tool|9",
+        "2026-03-02T08:00:01Z|to",
+        "2026-03-02T08:00:01Z|rpm|5|tool",
+        "2026-03-02T08:00:01Z|tool|92026-03-02T08:00:02Z|rpm|5",
+        "2026-03-02T08:00:01Z|to2026-03-02T08:00:02Z|rpm|5",
+    ] {
+        assert!(log.line(torn, &mut out).unwrap_err().to_string().contains("torn"), "{torn}");
+    }
+    log.finish(&mut out).unwrap();
+    assert_eq!(out, events(&[FIRST]));
+}
+
+#[test]
+fn the_log_of_another_device_is_told_of() {
+    let other =
+        r#"<Device name="L2"><DataItem id="load"/><DataItem id="yabs"/></Device></Devices>"#;
+    let devices = DEVICES.replace("</Devices>", other);
+    assert_eq!(read(&devices, &cut(8, 3)).0, "");
+    let lines = [cut(8, 3), vec!["2026-03-02T08:00:03Z|yabs|1".into()]].concat();
+    assert!(read(&devices, &lines).0.contains("has yabs, which the device L1 lacks and L2 has"));
+}
+
+#[test]
+fn a_log_that_gives_no_sample_says_what_is_missing() {
+    let mut log = Log::new(find(DEVICES, None).unwrap());
+    log.line("2026-03-02T08:00:00Z|tool|4|rpm|UNAVAILABLE", &mut Vec::new()).unwrap();
+    let why = log.finish(&mut Vec::new()).unwrap_err().to_string();
+    assert!(why.contains("never had a value: exec (running), parts (part_count), rpm ("), "{why}");
+}
+
+#[test]
+fn a_counter_that_is_discrete_or_counts_what_remains_is_read_as_described() {
+    for (described, values) in
+        [(r#"representation="DISCRETE""#, [1, 1]), (r#"subType="REMAINING""#, [6, 5])]
+    {
+        let devices = DEVICES.replace(r#"id="parts""#, &format!(r#"id="parts" {described}"#));
+        let counts = [1, 2]
+            .map(|second| format!("2026-03-02T08:00:0{second}Z|parts|{}", values[second - 1]));
+        let (_, seconds) = read(&devices, &[&cut(8, 1)[..], &counts].concat());
+        assert_eq!(seconds, [0, 1, 1, 2, 2], "a sample and a part each time: {described}");
+    }
 }
 
 #[test]
@@ -127,7 +215,9 @@ fn each_path_and_spindle_can_be_a_machine_of_its_own() {
             .unwrap();
     let expected =
         [(Signal::Tool, "tool2"), (Signal::SpindleRpm, "rpm2"), (Signal::LoadPct, "load2")];
-    assert_eq!(device.chosen, expected.map(|(signal, name)| (signal, name.to_owned())));
+    let found: Vec<_> =
+        device.inputs.iter().map(|one| (one.slot.signal, one.name.as_str())).collect();
+    assert_eq!(found, expected);
 }
 
 const REPLY: &str = r#"<?xml version="1.0"?><m:MTConnectStreams xmlns:m="u"><Header instanceId="1" firstSequence="1" nextSequence="9"/>
@@ -176,7 +266,7 @@ proptest! {
         let (mut log, mut out) = (Log::new(find(DEVICES, None).unwrap()), Vec::new());
         log.line(FIRST, &mut out).unwrap();
         let _ = log.line(&line, &mut out);
-        log.finish(&mut out);
-        prop_assert!(out.len() <= 72);
+        let _ = log.finish(&mut out);
+        prop_assert!(out.len() <= 12 * 60);
     }
 }

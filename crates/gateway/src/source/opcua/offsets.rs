@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{client::Nodes, journal::Journal};
-use crate::source::port::Port;
+use crate::source::{port::Port, sampler::UNNAMED_TOOL};
 
 /// Somebody may have entered an older one by hand, and not said so.
 const ALERT_AGE_MAX_S: f64 = 600.0;
@@ -81,7 +81,7 @@ impl Offsets {
         // Never in the middle of the tool's cut, nor while that cannot be told.
         if port.watch.sampler.lacks().is_some()
             || link.stale
-            || (link.cutting && link.tool == alert.tool)
+            || (link.cutting && [alert.tool.as_str(), UNNAMED_TOOL].contains(&link.tool.as_str()))
         {
             return Ok(());
         }

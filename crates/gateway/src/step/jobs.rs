@@ -1,0 +1,150 @@
+//! Passes on what the machine's work shows: a new job, and the spans, visits and parts that end.
+
+use std::collections::BTreeMap;
+
+use cutwin_api::{
+    stream::{Cycle, Event, event::Body},
+    v1::{Part, Sample},
+};
+use cutwin_plant::Machine;
+
+use super::{State, stream_event};
+use crate::{
+    engagement::{Engagement, may_be_cutting},
+    execution::Execution,
+    work::{Finding, Moment, Report},
+};
+
+impl State {
+    /// Closes all that is open, at the end of a log.
+    pub fn finish(&mut self, machine: &Machine, out: &mut Vec<Event>) {
+        let first_new = out.len();
+        let machine = machine.running(&self.program);
+        let mut found = Vec::new();
+        self.close_window(machine, out);
+        self.work.finish(&mut found);
+        self.pass_on(machine, self.newest_us, found, out);
+        self.name_program(&mut out[first_new..]);
+    }
+
+    /// A late sample is taken under the present job, and one with no program leaves it as it is.
+    #[inline]
+    pub(super) fn follow_program(
+        &mut self,
+        machine: &Machine,
+        time_us: i64,
+        sample: &Sample,
+        out: &mut Vec<Event>,
+    ) {
+        if sample.program.is_empty() || self.coverage.is_late(time_us) {
+            return;
+        }
+        let report = Report {
+            time_us,
+            program: &sample.program,
+            execution: Execution::parse(&sample.execution),
+            may_be_cutting: may_be_cutting(sample),
+        };
+        let mut found = Vec::new();
+        let next =
+            self.work.follow_program(machine, &self.program, &report, &mut self.annex, &mut found);
+        let Some(next) = next else { return };
+
+        let first_new = out.len();
+        let before = machine.running(&self.program);
+        self.close_window(before, out);
+        self.pass_on(before, time_us, found, out);
+        self.name_program(&mut out[first_new..]);
+        // One operation's cutting load may be another's air.
+        for (name, tool) in &mut self.tools {
+            let operation = machine.running(&next).operation(name);
+            if operation.is_assumed() || operation.id != before.operation(name).id {
+                tool.engagement = Engagement::default();
+            }
+        }
+        self.program = next;
+    }
+
+    #[inline]
+    pub(super) fn follow_work(
+        &mut self,
+        machine: &Machine,
+        moment: &Moment<'_>,
+        out: &mut Vec<Event>,
+    ) {
+        let mut found = Vec::new();
+        self.work.take(moment, &mut found);
+        if !found.is_empty() {
+            self.pass_on(machine, moment.time_us, found, out);
+        }
+    }
+
+    /// Takes a part that the machine has counted.
+    pub(super) fn count_part(
+        &mut self,
+        machine: &Machine,
+        time_us: i64,
+        part: Part,
+        out: &mut Vec<Event>,
+    ) {
+        self.coverage.rest(time_us);
+        self.sight.rest(time_us);
+        let mut found = Vec::new();
+        let cycle = self.work.count(&mut found);
+        self.pass_on(machine, time_us, found, out);
+        self.is_last_part_counted = true;
+        // A serial number is passed on in any case, since readings will name it.
+        if cycle.is_some() || !part.part.is_empty() {
+            self.finish_part(machine, time_us, part, cycle.unwrap_or_default(), out);
+        }
+    }
+
+    /// A part is dated when it is found, which may be after its cycle ended.
+    fn pass_on(
+        &mut self,
+        machine: &Machine,
+        now_us: i64,
+        found: Vec<Finding>,
+        out: &mut Vec<Event>,
+    ) {
+        for finding in found {
+            self.close_window(machine, out);
+            match finding {
+                Finding::Span(ended_us, span) => {
+                    out.push(stream_event(machine, ended_us, String::new(), Body::Span(span)));
+                }
+                Finding::Visit(ended_us, visit) => {
+                    out.push(stream_event(machine, ended_us, String::new(), Body::Visit(visit)));
+                }
+                Finding::Part(cycle) => {
+                    self.is_last_part_counted = false;
+                    self.finish_part(machine, now_us, Part::default(), cycle, out);
+                }
+            }
+        }
+    }
+
+    fn finish_part(
+        &mut self,
+        machine: &Machine,
+        time_us: i64,
+        part: Part,
+        cycle: Cycle,
+        out: &mut Vec<Event>,
+    ) {
+        self.parts += 1;
+        self.feed_loop.finish_part();
+        let mut air_s = BTreeMap::new();
+        for (name, tool) in self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0) {
+            air_s.insert(name.clone(), std::mem::take(&mut tool.air_s));
+        }
+        let event = stream_event(machine, time_us, String::new(), Body::Part(part));
+        out.push(Event { air_s, cycle: Some(cycle), ..event });
+    }
+
+    pub(super) fn name_program(&self, events: &mut [Event]) {
+        for event in events {
+            event.program.clone_from(&self.program);
+        }
+    }
+}

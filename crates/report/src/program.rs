@@ -1,0 +1,88 @@
+//! Adds up one program's cycles, and the work of each tool in it.
+
+use cutwin_api::{
+    stream::{Cycle, Visit},
+    time,
+};
+
+use crate::{
+    ProgramReport, ProgramTool,
+    along::Traces,
+    regime::{Cut, ToolTally},
+    spread::Spread,
+};
+
+/// A longer wait between two cycles is a break, and not the loading of a part.
+pub(crate) const LONG_STOP_S: f64 = 15.0 * 60.0;
+
+#[derive(Debug, Default)]
+pub(crate) struct ToolInProgram {
+    pub(crate) tool: String,
+    pub(crate) tally: ToolTally,
+    /// The time of each visit in which it did not cut.
+    pub(crate) moving_s: Spread,
+    traces: Traces,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct ProgramTally {
+    pub(crate) cycles: u64,
+    pub(crate) cycle_s: Spread,
+    pub(crate) cycle_cutting_s: Spread,
+    pub(crate) wait_s: Spread,
+    /// In the order of their first visit.
+    pub(crate) tools: Vec<ToolInProgram>,
+    cutting_s: f64,
+}
+
+impl ProgramTally {
+    /// `last_end_us` is that of the cycle before, if the machine has cut nothing else since.
+    pub(crate) fn add_cycle(&mut self, cycle: &Cycle, last_end_us: Option<i64>) {
+        self.cycles += 1;
+        if !cycle.is_whole {
+            return;
+        }
+        self.cycle_s.add(cycle.running_s, 1.0);
+        self.cycle_cutting_s.add(cycle.cutting_s, 1.0);
+        let wait_s = last_end_us.map(|end_us| time::seconds(cycle.started_us - end_us));
+        if let Some(wait_s) = wait_s.filter(|wait_s| (0.0..LONG_STOP_S).contains(wait_s)) {
+            self.wait_s.add(wait_s, 1.0);
+        }
+    }
+
+    /// Gives whether it took up room for another tool, which it does only if `has_room`.
+    pub(crate) fn add_visit(&mut self, visit: &Visit, cuts: &[Cut], has_room: bool) -> bool {
+        self.cutting_s += visit.cutting_s;
+        let is_new = !self.tools.iter().any(|known| known.tool == visit.tool);
+        if is_new && has_room {
+            self.tools.push(ToolInProgram { tool: visit.tool.clone(), ..ToolInProgram::default() });
+        }
+        if let Some(tool) = self.tools.iter_mut().find(|known| known.tool == visit.tool) {
+            tool.tally.visits += 1;
+            cuts.iter().for_each(|cut| tool.tally.add(cut));
+            tool.moving_s.add((visit.running_s - visit.cutting_s).max(0.0), 1.0);
+            tool.traces.add(cuts);
+        }
+        is_new && has_room
+    }
+
+    pub(crate) fn report(&self, program: &str, load_signal: Option<&str>) -> ProgramReport {
+        let tool = |one: &ToolInProgram| ProgramTool {
+            totals: one.tally.report(&one.tool, load_signal),
+            along: one.traces.usual(),
+        };
+        ProgramReport {
+            program: program.to_owned(),
+            cycles: self.cycles,
+            timed_cycles: self.cycle_s.weight() as u64,
+            cycle_s: self.cycle_s.median(),
+            cycle_low_s: self.cycle_s.quantile(0.1),
+            cycle_high_s: self.cycle_s.quantile(0.9),
+            cycle_cutting_s: self.cycle_cutting_s.median(),
+            wait_s: self.wait_s.median(),
+            cutting_s: self.cutting_s,
+            tools: self.tools.iter().map(tool).collect(),
+            cycle_counts: self.cycle_s.values().collect(),
+        }
+    }
+}
