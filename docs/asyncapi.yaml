@@ -189,7 +189,7 @@ components:
       format: date-time
       pattern: "^\\d{4}-\\d\\d-\\d\\dT\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?(Z|[+-]\\d\\d:\\d\\d)$"
     name:
-      type: [string, integer]
+      type: [string, number]
       maxLength: 64
     event:
       type: object
@@ -204,6 +204,11 @@ components:
         part: { $ref: "#/components/schemas/name" }
         program: { $ref: "#/components/schemas/name" }
         cutting: { type: boolean }
+        execution: { type: string, examples: [active, paused, ended, manual] }
+        x_mm: { type: number }
+        y_mm: { type: number }
+        z_mm: { type: number }
+        block: { type: integer, minimum: 0 }
         spindle_rpm: { type: number }
         feed_mm_rev: { type: number, description: "The actual feed, override included." }
         override_pct: { type: number }
@@ -285,6 +290,11 @@ components:
         speed_m_min: { type: number }
         feed_mm_rev: { type: number }
         pace: { type: number }
+        assumed: { type: boolean, description: "No operation names the tool, so its wear, life, force, temperature and finish are made up." }
+        coarse: { type: boolean, description: "cutting_s is all the time that the spindle or the program ran." }
+        parts: { type: integer, minimum: 0 }
+        mean_spindle_rpm: { type: [number, "null"] }
+        mean_feed_mm_rev: { type: [number, "null"] }
         override_pct: { type: [number, "null"] }
         loads:
           type: array

@@ -1,13 +1,17 @@
 import contextlib
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from harness.clients import Outsider
-from harness.processes import EXAMPLE_PLANT, Mosquitto, Twin
+from harness.processes import EXAMPLE_PLANT, PATIENCE_S, Mosquitto, Twin
 
 SERVICES = ("gateway", "wear", "evaluator", "dispersion", "advisor")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+TABLET = {"width": 800, "height": 1180}
 
 
 class Site(contextlib.ExitStack):
@@ -57,3 +61,24 @@ def data():
     if "CUTWIN_DATA" not in os.environ:
         pytest.skip("needs measured data: set CUTWIN_DATA")
     return Path(os.environ["CUTWIN_DATA"])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """It must ask nothing of other hosts, and log nothing that the test does not take away."""
+    page = browser.new_page(viewport=TABLET, has_touch=True)
+    page.log, asked = [], []
+    page.on("console", lambda message: page.log.append(message.text))
+    page.on("pageerror", lambda error: page.log.append(str(error)))
+    page.on("request", lambda request: asked.append(request.url))
+    yield page
+    page.close()
+    assert page.log == []
+    assert [url for url in asked if not url.startswith(("http://127.0.0.1:", "file:"))] == []

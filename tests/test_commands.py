@@ -71,7 +71,9 @@ def test_a_real_lathes_day_is_near_the_controls_own_counter(data):
         assert tools[tool]["cutting_s"] == pytest.approx(counted_s, rel=0.25)
         assert tools[tool]["vb_mm"] > 0
     assert tools["T9"]["loads"][0]["life_mean"] == pytest.approx(10, abs=2)
-    assert "assumed turning C45" in cutwin(*args, "--device", "Mazak03").stdout
+    assert all(state["assumed"] for state in tools.values())
+    table = cutwin(*args, "--device", "Mazak03").stdout
+    assert "Mean feed" in table and "Wear, mm" not in table
 
 
 def test_every_plant_file_in_the_docs_is_valid(tmp_path):

@@ -2,42 +2,18 @@
 
 import itertools
 import json
-import shutil
 import urllib.error
 import urllib.request
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from harness.clients import Grpc
-from harness.processes import CUTWIN, NODE_MODULES, PATIENCE_S, Process, free_port, wait_for
+from harness.processes import CUTWIN, NODE_MODULES, Process, free_port, wait_for
 from harness.shifts import event, sample, shift
 
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-TABLET = {"width": 800, "height": 1180}
 # The console ignores a tap on a button that has only just appeared.
 READING_MS = 800
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-
-
-@pytest.fixture
-def page(browser):
-    """It must ask nothing of other hosts, and log nothing that the test does not take away."""
-    page = browser.new_page(viewport=TABLET, has_touch=True)
-    page.log, asked = [], []
-    page.on("console", lambda message: page.log.append(message.text))
-    page.on("pageerror", lambda error: page.log.append(str(error)))
-    page.on("request", lambda request: asked.append(request.url))
-    yield page
-    page.close()
-    assert page.log == []
-    assert [url for url in asked if not url.startswith("http://127.0.0.1:")] == []
 
 
 @pytest.fixture
@@ -141,7 +117,7 @@ def test_every_page_is_accessible_and_fits_the_screen(drifting, page, scheme):
         found = page.evaluate("axe.run({ preload: false })")["violations"]
         assert [(one["id"], one["nodes"][0]["html"]) for one in found] == []
         for width in (390, 1280, 800):
-            page.set_viewport_size({**TABLET, "width": width})
+            page.set_viewport_size({**page.viewport_size, "width": width})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
     page.emulate_media(color_scheme=scheme)
@@ -233,3 +209,17 @@ def test_another_sites_page_can_neither_write_nor_read(site):
     assert "frame-ancestors 'none'" in status("").headers["Content-Security-Policy"]
     assert not Grpc(twin.grpc).call("Wear.ListTools").tools
     assert status(path, deed, **own).status == 200
+
+
+def test_a_tool_with_no_operation_shows_what_was_measured_and_no_made_up_figure(site, page):
+    twin = site.twin().start()
+    cut = [sample(second, 2 <= second < 22, tool="T9") for second in range(30)]
+    site.outsider().send([*cut, event("part", 29.5)])
+    page.goto(f"{twin.console}#/machine/lathe-1")
+    row = page.get_by_role("row", name="T9")
+    expect(row.get_by_role("cell")).to_have_text(["20 s", "1", "2037 rpm", "0.12 mm/rev", "1.1 kW"])
+    expect(page.get_by_text("Not known. Give T9 an operation")).to_be_visible()
+    assert "T9 is next to wear out" not in page.content()
+    page.goto(twin.console)
+    expect(page.get_by_text("1 part made · wear not known for 1 tool")).to_be_visible()
+    page.goto("about:blank")

@@ -1,10 +1,13 @@
 """Sparkplug B, and a plant's own JSON."""
 
+import time
+
 from harness.lathes import (
     IDLE,
     OverSparkplug,
     Recorder,
     connect,
+    cutting_s,
     link,
     source,
     wait_for_error,
@@ -56,3 +59,17 @@ def test_json_values_expire_and_a_retained_load_is_not_taken_for_the_present(sit
     ):
         machine.publish("l1", message)
         wait_for_error(twin, reason)
+
+
+def test_a_json_source_that_reports_seldom_has_no_gaps(site):
+    keys = 'topic = "cnc/l1"\nsignals = { tool = "t", cutting = "cut" }'
+    pace = ('"turning"', '"turning"\nsample_timeout_s = 2')
+    connect(site, f'[machine.source]\ntype = "json"\n{keys}', pace)
+    machine, twin = site.outsider(root="cnc", topics=["none"]), site.twin().start()
+    wait_for_state(twin, "waiting")
+    for _ in range(4):
+        machine.publish("l1", {"t": "3.000000", "cut": True})
+        time.sleep(4)
+    machine.publish("l1", {"cut": False})
+    wait_for(lambda: cutting_s(twin) > 15)
+    assert source(twin).gaps == 0 and link(twin).tool == "T3"

@@ -1,6 +1,7 @@
 """Agents and adapters, with real replies and a real lathe's log."""
 
 import re
+import time
 import tomllib
 from xml.etree import ElementTree
 
@@ -117,6 +118,45 @@ def test_parts_made_while_the_twin_was_down_count_once(site):
     assert any("interval" in query for query in lathe.peer.queries)
 
 
+@pytest.mark.parametrize("skew_s", [-7200, 0, 7200])
+def test_cycles_made_while_the_twin_was_stopped_keep_their_cutting_time(site, skew_s):
+    """The machine had been idle since the twin started, so nothing was known of its clock."""
+    lathe = OverAgent(site)
+    lathe.tell = lambda key, value: lathe.peer.add(now(skew_s), key, value)
+    twin = running(site, lathe)
+    wait_for(lambda: link(twin).accepted > 2)
+    twin.stop()
+    for parts in (8, 9, 10):
+        lathe.set(feed=4, load=25)
+        time.sleep(1)
+        lathe.set(feed=0, load=5, parts=parts)
+        time.sleep(0.2)
+    twin.start()
+    wait_for(lambda: link(twin).parts == 3 and cutting_s(twin) > 2.8, "three whole parts")
+    assert Grpc(twin.grpc).call("Wear.ListTools").tools[0].parts == 3
+
+
+def test_a_machine_that_gives_little_is_followed_and_told_what_it_lacks(site):
+    """Its availability and its tool never report, and its feed is not in the declared unit."""
+    avail = '<DataItem id="avail" type="AVAILABILITY" category="EVENT"/></DataItems></Path>'
+    agent = site.own(Agent(DEVICES.replace("</DataItems></Path>", avail)))
+    for key, value in dict(avail="UNAVAILABLE", tool="UNAVAILABLE", rpm=2000, feed=240).items():
+        agent.add(now(), key, value)
+    connect(site, f'[machine.source]\ntype = "mtconnect"\nurl = "{agent.start().url}"')
+    twin = site.twin().start()
+    wait_for(lambda: cutting_s(twin) > 1)
+    wait_for(lambda: "coarse" in " ".join(source(twin).warnings))
+    text = cutwin("status", "--grpc", twin.grpc).stdout
+    for sight in (
+        "never reported: avail (available)",
+        "no tool is",
+        'unit = "mm/min" }',
+        "(coarse)",
+    ):
+        assert sight in text
+    assert "Wear, mm" not in text
+
+
 @pytest.mark.parametrize("name", ["current-1.3", "current-2.0", "sample-2.7"])
 def test_a_real_agents_reply_is_read(site, data, name):
     reply = (data / f"mtconnect/{name}.xml").read_text()
@@ -155,9 +195,9 @@ def test_what_an_agent_calls_things_stays_text(site):
         ("<a>" * 100_000 + "</MTConnectDevices>", "nested over 64 deep"),
         ("<a>" + "x" * 17_000_000, "over the limit of 16 MiB"),
         ("<html>Not here</html>", "is no MTConnect document"),
-        (DEVICES.replace("ROTARY_VELOCITY", "ANGLE"), "no data item of type ROTARY_VELOCITY"),
+        (re.sub("ROTARY_VELOCITY|PATH_FEEDRATE|LOAD", "ANGLE", DEVICES), "type ROTARY_VELOCITY"),
     ],
-    ids=["deep", "large", "other", "no spindle"],
+    ids=["deep", "large", "other", "no work"],
 )
 def test_a_reply_that_will_not_do_is_refused(cold_site, probe, reason):
     agent = cold_site.own(Agent(probe)).start()

@@ -1,6 +1,7 @@
 """What every source of signals must do."""
 
 import time
+from datetime import datetime
 
 import pytest
 
@@ -55,8 +56,8 @@ def test_a_source_wears_a_tool_out_through_its_peers_restart(site, kind):
     lathe.set(**CUT)
     wait_for(lambda: cutting_s(twin) > 1.5)
     lathe.kill()
-    wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/data_gap"))
     wait_for_state(twin, "down", "waiting")
+    wait_for(lambda: link(twin).stale)
     lost = time.monotonic()
     assert not link(twin).cutting and not outsider.payloads("alerts/turning/lathe-1/tool_change")
     time.sleep(2)
@@ -76,6 +77,43 @@ def test_a_source_wears_a_tool_out_through_its_peers_restart(site, kind):
     assert abs(link(twin).time_us / 1e6 - time.time()) < 600
     replayed = json_lines("replay", "--plant", site.plant, recorder.path)
     assert any(message["topic"].endswith("/tool_change") for message in replayed)
+
+
+def test_a_link_that_dies_in_a_cut_is_an_alert_and_one_that_drops_when_idle_is_not(site):
+    busy, idle = site.own(lathes.OverAgent(site)), site.own(lathes.OverAdapter(site))
+    connect(site, busy.source, ('["housing-bore"]\n', f'["housing-bore"]\n{idle.source}\n'))
+    site.plant.write_text(site.plant.read_text() + '[[machine]]\nid = "mute"\ncell = "turning"\n')
+    for lathe in (busy, idle):
+        lathe.set(**IDLE)
+        lathe.start()
+    twin, outsider = site.twin().start(), site.outsider()
+    recorder = Recorder(site, twin)
+    wait_for(lambda: {e["machine"] for e in recorder.events("sample")} == {"lathe-1", "mill-1"})
+    idle.kill()
+    busy.set(**CUT)
+    wait_for(lambda: cutting_s(twin) > 1.5)
+    busy.kill()
+    # This one has no source to tell of the loss. Its samples just stop.
+    outsider.send([sample(second) for second in range(3)], "mute")
+
+    def gaps():
+        return [alert["data"] for alert in outsider.payloads("alerts/")]
+
+    wait_for(lambda: len(gaps()) == 2, "both alerts")
+    for alert in gaps():
+        last = [e for e in recorder.events("sample") if e["machine"] == alert["machine"]][-1]
+        silent = datetime.fromisoformat(alert["time"]) - datetime.fromisoformat(last["time"])
+        assert alert["kind"] == "data_gap" and silent.total_seconds() < 60
+    assert {alert["machine"] for alert in gaps()} == {"lathe-1", "mute"}
+    assert "no signals" in cutwin("status", "--grpc", twin.grpc, "--machine", "mill-1").stdout
+
+    outsider.send([sample(second, cutting=False) for second in range(3, 6)], "mute")
+    wait_for(lambda: gaps()[-1]["state"] == "cleared", "word that the signals are back")
+    wait_for(lambda: sum(e["machine"] == "mute" for e in recorder.events("sample")) == 6)
+    assert recorder.stop() == 0
+    replayed = json_lines("replay", "--plant", site.plant, recorder.path)
+    found = [m["payload"]["id"] for m in replayed if "/alerts/" in m["topic"]]
+    assert sorted(found) == sorted(alert["id"] for alert in gaps())
 
 
 def test_status_shows_a_dead_source_and_a_flood_holds_up_no_other(site):
