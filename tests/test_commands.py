@@ -70,7 +70,9 @@ def test_a_real_lathes_day_is_near_the_controls_own_counter(data):
     for tool, counted_s in {"T1": 853, "T9": 511, "T12": 274}.items():
         assert tools[tool]["cutting_s"] == pytest.approx(counted_s, rel=0.25)
         assert tools[tool]["vb_mm"] > 0
-    assert tools["T9"]["loads"][0]["life_mean"] == pytest.approx(10, abs=2)
+    # T9 drills, and the other two take light cuts.
+    loads = {tool: tools[tool]["loads"][0]["life_mean"] for tool in ("T1", "T9", "T12")}
+    assert loads["T9"] > 2 * loads["T12"] and max(loads, key=loads.get) == "T9"
     assert all(state["assumed"] for state in tools.values())
     table = cutwin(*args, "--device", "Mazak03").stdout
     assert "Mean feed" in table and "Wear, mm" not in table

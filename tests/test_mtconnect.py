@@ -81,9 +81,11 @@ def test_a_day_is_followed_through_stalls_crashes_an_overrun_and_a_restart(site,
 
     replayed = json_lines("replay", "--mtconnect", *files, "--device", "Mazak03")
     states = [message["payload"] for message in replayed if "/tools/" in message["topic"]]
-    expected = {
-        state["tool"]: pytest.approx(state["cutting_s"], rel=0.02, abs=2) for state in states
-    }
+    expected = {state["tool"]: pytest.approx(state["cutting_s"], abs=2) for state in states}
+    # The adapter dies in a cut of each of these, and its agent says so 15 to 18 s later. Only a
+    # replay can look ahead to that.
+    for tool in ("T1", "T12"):
+        expected[tool] = pytest.approx(expected[tool].expected + 16.5, abs=2)
 
     def found():
         return {tool.tool: tool.cutting_s for tool in Grpc(twin.grpc).call("Wear.ListTools").tools}

@@ -143,7 +143,7 @@ def test_events_need_no_plant_file_either(tmp_path):
 @pytest.mark.parametrize("width", [360, 1280])
 def test_the_page_stands_alone_and_fits_the_screen(lathe, tmp_path, page, width):
     flags, days, _ = lathe
-    name = "<img src=x onerror=alert(1)>"
+    name = "a<img src=x onerror=alert(1)>"
     log = "".join(days).replace("|program|101", f"|program|{name}")
     for _ in range(2):
         found = machine(*flags, "-", "--html", tmp_path / "page.html", input=log)
