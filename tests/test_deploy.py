@@ -192,7 +192,7 @@ def test_the_debian_package_runs_its_demo_and_its_units(cold_site):
     wait_for(twin.out.read_text, "the start")
     for command in commands("cutwin-backup.service", "ExecStart"):
         printed(*command)
-    assert len(list(root.glob("var/lib/cutwin-backups/20*/*/*.redb"))) == 10
+    assert len(list(root.glob("var/lib/cutwin-backups/20*/*/*.redb"))) == 2
     for command in commands("cutwin.service", "ExecReload"):
         printed(*[word.replace("$MAINPID", str(twin.process.pid)) for word in command])
     wait_for(lambda: twin.out.read_text().count("ready") == 2, "the reload")

@@ -1,5 +1,6 @@
 """Each fault is set against an undisturbed run of the same simulated shop."""
 
+import itertools
 import json
 import random
 import resource
@@ -19,6 +20,7 @@ from harness.relay import Relay
 from harness.shifts import event, sample
 
 pytestmark = pytest.mark.xdist_group("faults")
+both_ways = pytest.mark.parametrize("chains", [drill.SPLIT, drill.JOINED], ids=["split", "joined"])
 
 
 def start(site, shop, broker=None, **options):
@@ -66,12 +68,13 @@ def test_every_tag_and_field_of_a_stored_schema_is_still_written(shop, stored):
     assert set(stored.read_text().splitlines()) - set(shop.schema) == set()
 
 
-def test_a_hundred_kills_change_nothing(cold_site, shop):
-    run, dice = start(cold_site, shop), random.Random(1)
+@both_ways
+def test_a_hundred_kills_change_nothing(cold_site, shop, chains):
+    run, dice = start(cold_site, shop, chains=chains), random.Random(1)
     for nth in range(100):
         run.play(shop.rounds[nth * len(shop.rounds) // 100 : (nth + 1) * len(shop.rounds) // 100])
         time.sleep(dice.uniform(0, 0.03))
-        victim = run.services[dice.choice(drill.SERVICES)]
+        victim = dice.choice(run.processes)
         victim.kill()
         # Now and then it is not waited for, so that the next kill may find it still starting.
         victim.spawn() if dice.random() < 0.3 else victim.start()
@@ -80,8 +83,21 @@ def test_a_hundred_kills_change_nothing(cold_site, shop):
     assert_identical(run, shop)
 
 
-def test_mosquitto_restarting_changes_nothing(cold_site, shop):
-    run = start(cold_site, shop)
+def test_services_that_are_grouped_anew_after_each_kill_change_nothing(cold_site, shop):
+    run, dice = start(cold_site, shop), random.Random(3)
+    for first in range(0, len(shop.rounds), 10):
+        run.play(shop.rounds[first : first + 10])
+        time.sleep(dice.uniform(0, 0.1))
+        for process in run.processes:
+            process.kill()
+        cuts = [0, *sorted(dice.sample(range(1, 6), dice.randrange(4))), 6]
+        run.start([drill.SERVICES[a:b] for a, b in itertools.pairwise(cuts)])
+    assert_identical(run, shop)
+
+
+@both_ways
+def test_mosquitto_restarting_changes_nothing(cold_site, shop, chains):
+    run = start(cold_site, shop, chains=chains)
     for first in range(0, len(shop.rounds), 20):
         run.play(shop.rounds[first : first + 20])
         cold_site.broker.stop()
@@ -165,9 +181,10 @@ def test_a_loss_is_announced_and_bridged_and_nothing_stalls(cold_site, shop):
             assert tool == shop.tools[key]
 
 
-def test_a_slow_or_absent_influxdb_delays_no_alert_and_loses_no_point(cold_site, shop):
+@both_ways
+def test_a_slow_or_absent_influxdb_delays_no_alert_and_loses_no_point(cold_site, shop, chains):
     relay = cold_site.own(Relay(shop.influxdb.port))
-    run = start(cold_site, shop, influxdb_url=f"http://127.0.0.1:{relay.port}")
+    run = start(cold_site, shop, influxdb_url=f"http://127.0.0.1:{relay.port}", chains=chains)
     relay.delay_s = 0.3
     run.play(shop.rounds[:30])
     wait_for(lambda: run.call("Historian.GetHistory").points_written, "a slow write")
@@ -181,10 +198,10 @@ def test_a_slow_or_absent_influxdb_delays_no_alert_and_loses_no_point(cold_site,
     assert_identical(run, shop)
 
 
-@pytest.mark.parametrize("name", ["gateway", "wear"])
+@pytest.mark.parametrize("name", ["gateway", "wear", "gateway-historian"])
 def test_a_full_disk_stops_the_service_and_loses_nothing(cold_site, shop, name):
-    run = start(cold_site, shop)
-    roomy = run.services[name]
+    run = start(cold_site, shop, chains=drill.JOINED if "-" in name else drill.SPLIT)
+    roomy = run.services[name.split("-")[0]]
     run.play(shop.rounds[:30])
     assert roomy.stop() == 0
     # A write past the limit then fails with an error, as one to a full disk does.
@@ -200,8 +217,9 @@ def test_a_full_disk_stops_the_service_and_loses_nothing(cold_site, shop, name):
     assert_identical(run, shop)
 
 
-def test_junk_repeats_disorder_and_floods_harm_no_event(cold_site, shop):
-    run, dice = start(cold_site, shop), random.Random(2)
+@both_ways
+def test_junk_repeats_disorder_and_floods_harm_no_event(cold_site, shop, chains):
+    run, dice = start(cold_site, shop, chains=chains), random.Random(2)
     junk = [
         b"\xff\x00",
         b"[" * 100_000,

@@ -75,18 +75,18 @@ def test_a_stop_in_the_middle_of_a_stream_is_clean(site):
 
 def test_a_changed_plant_file_is_taken_up_and_no_state_is_lost(site):
     twin, outsider = half_a_shift(site)
-    # A caller that stays connected must not keep the old services, or their files.
-    watching = Grpc(twin.grpc).call("Dispersion.WatchAlerts")
     site.write_plant('[[machine]]\nid = "lathe-9"\ncell = "new"\n')
     outsider.send(EVENTS)
     wait_for_starts(twin, 2)
-    watching.cancel()
     outsider.wait_for_state(replayed(site.plant, EVENTS)[1])
     outsider.send(HALF, machine="lathe-9")
     wait_for(lambda: outsider.payloads("tools/new/lathe-9/T3"), "the new machine")
 
+    # A caller that stays connected must not keep the old services, or their files.
+    watching = Grpc(twin.grpc).call("Dispersion.WatchAlerts")
     twin.process.send_signal(signal.SIGHUP)
     wait_for_starts(twin, 3)
+    watching.cancel()
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_a_damaged_backup_replaces_nothing(site):
     backup, data = site.folder / "backup", site.folder / "data"
     cutwin("backup", backup, "--grpc", twin.grpc)
     twin.stop()
-    (backup / "turning/advisor.redb").write_bytes(b"x" * 9000)
+    (backup / "turning/gateway-advisor.redb").write_bytes(b"x" * 9000)
     before = sorted(data.rglob("*"))
     assert "advisor.redb is damaged" in cutwin("restore", backup, "--data-dir", data, code=1).stderr
     assert sorted(data.rglob("*")) == before
@@ -200,7 +200,7 @@ def test_a_machine_takes_its_wear_to_a_cell_on_another_disk(site):
     cutwin("backup", backup, "--grpc", old_home.grpc)
     machine = ("--plant", site.plant, "--machine", "lathe-1")
     assert (
-        "5 state files"
+        "1 state file"
         in cutwin("restore", backup, "--data-dir", elsewhere / "data", *machine).stdout
     )
     new_home.start()

@@ -106,14 +106,24 @@ def after_a_shift(site):
 def test_a_harmed_state_file_stops_the_start_until_its_loss_is_accepted(site, harm, said):
     twin, outsider = after_a_shift(site)
     assert twin.stop() == 0
-    file = site.folder / "data/turning/wear.redb"
+    file = site.folder / "data/turning/gateway-advisor.redb"
     harm(file)
-    assert f"turning/wear.redb {said}" in refusal(site)
+    assert f"turning/gateway-advisor.redb {said}" in refusal(site)
 
     file.unlink(missing_ok=True)
     site.twin("--afresh").start()
     outsider.send([event("part", 500)])
     wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/data_gap"), "word of the loss")
+
+
+@pytest.mark.parametrize("other", ["turning/evaluator.redb", "milling/wear.redb"])
+def test_another_state_file_in_a_services_place_is_refused(site, other):
+    for service in site.services().values():
+        assert service.stop() == 0
+    data = site.folder / "data"
+    shutil.copy(data / other, data / "turning/wear.redb")
+    for flags in ([], ["--only", "wear"], ["--afresh"]):
+        assert "turning/wear.redb holds the state of" in refusal(site, *flags)
 
 
 def test_a_lost_data_folder_is_noticed_by_way_of_the_broker(site):

@@ -31,7 +31,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("public.bin"), reflected.encode_to_vec())?;
 
     files.push("cutwin/internal/v1/stream.proto".into());
+    let has_grpc = env::var_os("CARGO_FEATURE_GRPC").is_some();
     let mut builder = tonic_prost_build::configure()
+        .build_client(has_grpc)
+        .build_server(has_grpc)
         .btree_map(".")
         .type_attribute(".cutwin.v1", "#[derive(serde::Serialize, serde::Deserialize)]")
         .message_attribute(".cutwin.v1", "#[serde(default)]");

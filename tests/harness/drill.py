@@ -1,4 +1,4 @@
-"""Drives a simulated shop of 50 machines through six processes, and gathers what comes of it."""
+"""Drives a simulated shop of 50 machines through the twin, and gathers what comes of it."""
 
 import itertools
 import json
@@ -13,6 +13,8 @@ from .processes import PATIENCE_S, cutwin, wait_for
 
 ROOT = "cutwin/v1/demo"
 SERVICES = ("gateway", "wear", "evaluator", "dispersion", "advisor", "historian")
+# Which services share a process.
+SPLIT, JOINED = [(name,) for name in SERVICES], [SERVICES]
 MACHINES, MINUTES, ROUND_S = 50, 15, 9
 # Beside the shop, for floods. Nothing of it is compared.
 NOISY = '[[machine]]\nid = "noisy"\ncell = "turning"\n'
@@ -68,16 +70,16 @@ class Sender:
 
 
 class Drill:
-    def __init__(self, site, plant, influxdb, broker, influxdb_url=None, nodes=None, **terms):
+    def __init__(
+        self, site, plant, influxdb, broker, influxdb_url=None, nodes=None, chains=SPLIT, **terms
+    ):
         """`broker` is the plant file's table. The shop meets the broker at `nodes`, on `terms`."""
         self.site, self.influxdb, self.database = site, influxdb, site.folder.name
         history = (
             f'url = "{influxdb_url or influxdb.url}"\nversion = 1\ndatabase = "{self.database}"'
         )
         site.plant.write_text(f"{plant}\n[broker]\n{broker}\n[influxdb]\n{history}\n")
-        self.services = {name: site.twin("--only", name).spawn() for name in SERVICES}
-        for service in self.services.values():
-            service.wait_until_up()
+        self.start(chains)
         nodes = nodes or [("127.0.0.1", site.broker.port)]
         self.sender = Sender(nodes, **terms)
         site.callback(self.sender.close)
@@ -86,6 +88,13 @@ class Drill:
         self.listener = site.outsider(
             port, host=host, root=ROOT, topics=topics, session="x", **terms
         )
+
+    def start(self, chains):
+        twins = {chain: self.site.twin("--only", ",".join(chain)).spawn() for chain in chains}
+        self.services = {name: twin for chain, twin in twins.items() for name in chain}
+        self.processes = list(twins.values())
+        for process in self.processes:
+            process.wait_until_up()
 
     def play(self, rounds):
         for messages in rounds:
@@ -96,7 +105,8 @@ class Drill:
         return Grpc(service.grpc).call(name)
 
     def workers(self, name):
-        return Grpc(self.services[name].grpc).call("Runtime.GetStatus").workers
+        workers = Grpc(self.services[name].grpc).call("Runtime.GetStatus").workers
+        return [worker for worker in workers if worker.service == name]
 
     def wait_until_stepped(self, rounds, services=SERVICES):
         """Until the gateway has each machine's last event, and each service has passed all on."""

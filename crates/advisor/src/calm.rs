@@ -45,7 +45,7 @@ impl Hold {
     pub(crate) fn speed_m_min(&self, operation: &Operation, wear: &ToolWear) -> Option<f64> {
         let holds = wear.edge.saturating_sub(self.first_edge) < self.edges
             && self.programmed_m_min == operation.programmed.speed_m_min;
-        holds.then_some(self.speed_m_min)
+        if holds { Some(self.speed_m_min) } else { None }
     }
 }
 
@@ -62,11 +62,11 @@ mod tests {
         let mut free_edges = Vec::new();
         for edge in 1..20 {
             let wear = ToolWear { edge, ..ToolWear::default() };
-            match hold.and_then(|hold| hold.speed_m_min(&operation, &wear)) {
+            match hold.and_then(|hold| hold.speed_m_min(operation, &wear)) {
                 Some(speed_m_min) => assert_eq!(speed_m_min, 135.0),
                 None => {
                     free_edges.push(edge);
-                    hold = Hold::after(hold, &operation, &chatter, (edge, 150.0));
+                    hold = Hold::after(hold, operation, &chatter, (edge, 150.0));
                 }
             }
         }

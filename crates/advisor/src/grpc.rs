@@ -2,34 +2,36 @@ use cutwin_api::v1::{
     ListAdviceRequest, ListAdviceResponse, PlanRequest, PlanResponse, TuneRequest, TuneResponse,
     advisor_service_server::{AdvisorService, AdvisorServiceServer},
 };
-use cutwin_bus::{Directory, Follower, heavy};
-use cutwin_plant::{JobFile, Operation, Problem, parse_tuning};
+use cutwin_bus::{Directory, heavy};
+use cutwin_engineering::{RequestError, plan, tune};
+use cutwin_plant::{JobFile, Operation, parse_tuning};
 use tonic::{Request, Response, Status};
 
-use crate::{Advisor, learnt::Learnt, plan, tune};
+use crate::{State, learnt::Learnt};
 
 const REQUEST_BYTES_MAX: usize = 1 << 20;
 
-pub fn grpc(directory: Directory<Follower<Advisor>>) -> AdvisorServiceServer<impl AdvisorService> {
-    AdvisorServiceServer::new(Face(directory)).max_decoding_message_size(REQUEST_BYTES_MAX)
+pub fn grpc(directory: Directory<State>) -> AdvisorServiceServer<impl AdvisorService> {
+    AdvisorServiceServer::new(GrpcServer(directory)).max_decoding_message_size(REQUEST_BYTES_MAX)
 }
 
-struct Face(Directory<Follower<Advisor>>);
+struct GrpcServer(Directory<State>);
 
-impl Face {
+impl GrpcServer {
     /// `None` if the request names no tool.
     fn known(&self, machine: &str, tool: &str) -> Result<Option<(Operation, Learnt)>, Status> {
-        let learnt = |operation: &Operation, state: &crate::State| {
+        let learnt = |operation: &Operation, state: &State| {
             state.learnt.get(&operation.tool).cloned().unwrap_or_default()
         };
-        (!machine.is_empty() || !tool.is_empty())
-            .then(|| self.0.of_tool(machine, tool, learnt))
-            .transpose()
+        if machine.is_empty() && tool.is_empty() {
+            return Ok(None);
+        }
+        self.0.of_tool(machine, tool, learnt).map(Some)
     }
 }
 
 #[tonic::async_trait]
-impl AdvisorService for Face {
+impl AdvisorService for GrpcServer {
     async fn list_advice(
         &self,
         request: Request<ListAdviceRequest>,
@@ -40,12 +42,13 @@ impl AdvisorService for Face {
 
     async fn plan(&self, request: Request<PlanRequest>) -> Result<Response<PlanResponse>, Status> {
         let PlanRequest { job, machine, tool, with_chart } = request.into_inner();
-        let (known, catalogue) = (self.known(&machine, &tool)?, self.0.plant().catalogue.clone());
+        let known = self.known(&machine, &tool)?;
+        let catalogue = self.0.plant().catalogue.clone();
         heavy(move || {
             let basis = known.as_ref().map(|(operation, learnt)| learnt.basis(operation));
-            let file = JobFile::parse(&job, &catalogue, basis.as_ref())
-                .map_err(|found| Problem::told(&found))?;
-            Ok(plan(&file, with_chart))
+            let file =
+                JobFile::parse(&job, &catalogue, basis.as_ref()).map_err(RequestError::File)?;
+            Ok::<_, RequestError>(plan(&file, with_chart))
         })
         .await
     }
@@ -56,8 +59,7 @@ impl AdvisorService for Face {
         heavy(move || {
             let roughness = known.map(|(operation, learnt)| learnt.basis(&operation).roughness);
             tune(
-                &parse_tuning(&request.setup, roughness.as_ref())
-                    .map_err(|found| Problem::told(&found))?,
+                &parse_tuning(&request.setup, roughness.as_ref()).map_err(RequestError::File)?,
                 &request,
             )
         })

@@ -1,9 +1,6 @@
 //! The feed and speed for a tool's next part.
 
-use cutwin_api::{
-    alert::CHATTER,
-    v1::{FeedAdvice, Finish, ToolWear},
-};
+use cutwin_api::v1::{FeedAdvice, Finish, ToolWear};
 use cutwin_cutting::{
     Regime, Roughness,
     plan::{Criterion, Curve, Job, Laws, Limit, Settings},
@@ -12,6 +9,9 @@ use cutwin_cutting::{
 use cutwin_plant::{Basis, Feature, Operation};
 
 use crate::learnt::Learnt;
+
+/// The name of the limit that holds a calm speed.
+pub(crate) const CHATTER: &str = "chatter";
 
 /// The ranges are narrow, so few pieces follow a law closely.
 const PIECES: [usize; 2] = [3, 4];
@@ -39,7 +39,8 @@ pub(crate) fn advise(
     if operation.is_assumed() || operation.feed_is_pitch {
         return None;
     }
-    let (programmed, basis) = (operation.programmed, learnt.basis(operation));
+    let programmed = operation.programmed;
+    let basis = learnt.basis(operation);
     let calm_m_min = learnt.hold.and_then(|hold| hold.speed_m_min(operation, wear));
     let question = Question { operation, basis: &basis, learnt, wear, finish, calm_m_min };
     let job = question.job();
@@ -142,7 +143,8 @@ impl Question<'_> {
         let [slowest, fastest] = self.speeds().map(|speed| speed / setup.speed_m_min(1.0));
         let calm_rpm = self.calm_m_min.map(|speed| speed / setup.speed_m_min(1.0));
         let [lowest, highest] = self.feeds();
-        let (idle_kw, ratio) = (self.learnt.idle_kw, self.basis.power_ratio.unwrap_or(1.25));
+        let idle_kw = self.learnt.idle_kw;
+        let ratio = self.basis.power_ratio.unwrap_or(1.25);
         let power_kw = |v, s| idle_kw + ratio * self.forces(v, s).cutting_n * v / 60_000.0;
         let mut more: Vec<Limit> =
             self.operation.features.iter().flat_map(|f| self.size_limits(f)).collect();
@@ -198,7 +200,8 @@ impl Question<'_> {
     }
 
     fn curve(&self, function: impl Fn(f64, f64) -> f64) -> Curve {
-        let ([slowest, fastest], [lowest, highest]) = (self.speeds(), self.feeds());
+        let [slowest, fastest] = self.speeds();
+        let [lowest, highest] = self.feeds();
         Curve::following(function, &(slowest..=fastest), &(lowest..=highest), PIECES)
     }
 
@@ -219,7 +222,8 @@ impl Question<'_> {
     /// The top of Ra's interval must hold. Until Ra is measured that interval is wide, and it then
     /// only keeps the feed from rising.
     fn roughness_limits(&self, roughness: &Roughness) -> Option<[Limit; 2]> {
-        let (ra_max_um, programmed) = (self.operation.ra_max_um?, self.operation.programmed);
+        let ra_max_um = self.operation.ra_max_um?;
+        let programmed = self.operation.programmed;
         let ra_um =
             |v, s| roughness.ra_um(v, s, self.vb_ahead_mm() / self.operation.life.vb_max_mm);
         let mut allowed_um = ra_max_um * self.finish.ra_um / self.finish.ra_high_um;
@@ -237,7 +241,8 @@ impl Question<'_> {
     /// A band that is already too wide may stay as it is: that is a matter for the tool's alerts.
     fn size_limits(&self, feature: &Feature) -> [Limit; 2] {
         let Feature { physics, control, .. } = feature;
-        let (now_v, now_s) = (self.wear.speed_m_min, self.wear.feed_mm_rev);
+        let now_v = self.wear.speed_m_min;
+        let now_s = self.wear.feed_mm_rev;
         let modelled_mm = |v, s| {
             let cut = self.operation.cut(v, s);
             physics.conditions(&self.operation.setup, &cut, self.wear.vb_mm, 0.0).scatter_mm

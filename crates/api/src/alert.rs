@@ -1,33 +1,100 @@
 //! The names in an alert, and its CloudEvents form.
 
+use std::{fmt, str::FromStr};
+
 use serde::{Deserialize, Serialize};
 
 use crate::{time, topics::level, v1::Alert};
 
-pub const OFFSET_CORRECTION: &str = "offset_correction";
-pub const GAUGE_REQUEST: &str = "gauge_request";
-pub const TOOL_CHANGE: &str = "tool_change";
-pub const TOOL_BROKEN: &str = "tool_broken";
-pub const TOOL_MISSING: &str = "tool_missing";
-pub const ROUGHNESS: &str = "roughness";
-pub const OVERLOAD: &str = "overload";
-pub const CHATTER: &str = "chatter";
-pub const DATA_GAP: &str = "data_gap";
-pub const KINDS: [&str; 9] = [
-    OFFSET_CORRECTION,
-    GAUGE_REQUEST,
-    TOOL_CHANGE,
-    TOOL_BROKEN,
-    TOOL_MISSING,
-    ROUGHNESS,
-    OVERLOAD,
-    CHATTER,
-    DATA_GAP,
-];
+/// What an alert is about. Match on it with no wildcard, so that the compiler finds every place
+/// that a new kind needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AlertKind {
+    OffsetCorrection,
+    GaugeRequest,
+    ToolChange,
+    ToolBroken,
+    ToolMissing,
+    Roughness,
+    Overload,
+    Chatter,
+    DataGap,
+}
 
-pub const RAISED: &str = "raised";
-pub const UPDATED: &str = "updated";
-pub const CLEARED: &str = "cleared";
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AlertState {
+    Raised,
+    Updated,
+    Cleared,
+}
+
+impl AlertKind {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::OffsetCorrection => "offset_correction",
+            Self::GaugeRequest => "gauge_request",
+            Self::ToolChange => "tool_change",
+            Self::ToolBroken => "tool_broken",
+            Self::ToolMissing => "tool_missing",
+            Self::Roughness => "roughness",
+            Self::Overload => "overload",
+            Self::Chatter => "chatter",
+            Self::DataGap => "data_gap",
+        }
+    }
+}
+
+impl AlertState {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Raised => "raised",
+            Self::Updated => "updated",
+            Self::Cleared => "cleared",
+        }
+    }
+}
+
+impl fmt::Display for AlertKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl fmt::Display for AlertState {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+// Serde's list of variants serves, so that no second list can miss one.
+impl FromStr for AlertKind {
+    type Err = serde::de::value::Error;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Self::deserialize(serde::de::value::StrDeserializer::new(name))
+    }
+}
+
+impl FromStr for AlertState {
+    type Err = serde::de::value::Error;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Self::deserialize(serde::de::value::StrDeserializer::new(name))
+    }
+}
+
+impl Alert {
+    /// `None` for a kind from a later release.
+    pub fn known_kind(&self) -> Option<AlertKind> {
+        self.kind.parse().ok()
+    }
+
+    pub fn known_state(&self) -> Option<AlertState> {
+        self.state.parse().ok()
+    }
+}
 
 /// An alert as a CloudEvents 1.0 event in structured JSON.
 #[derive(Debug, Serialize, Deserialize)]

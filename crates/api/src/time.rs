@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
+#[expect(clippy::disallowed_methods, reason = "the one reading of the wall clock")]
 pub fn now_us() -> i64 {
     Timestamp::now().as_microsecond()
 }
@@ -45,7 +46,7 @@ pub fn spoken(duration_s: f64) -> String {
 }
 
 /// Text in JSON, where the 0 that stands for "never" is null; a number in state files.
-pub(crate) fn serialize<S: Serializer>(time_us: &i64, serializer: S) -> Result<S::Ok, S::Error> {
+pub fn serialize<S: Serializer>(time_us: &i64, serializer: S) -> Result<S::Ok, S::Error> {
     if serializer.is_human_readable() {
         (*time_us != 0).then(|| format(*time_us)).serialize(serializer)
     } else {
@@ -53,7 +54,7 @@ pub(crate) fn serialize<S: Serializer>(time_us: &i64, serializer: S) -> Result<S
     }
 }
 
-pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<i64, D::Error> {
+pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<i64, D::Error> {
     if !deserializer.is_human_readable() {
         return i64::deserialize(deserializer);
     }

@@ -84,11 +84,6 @@ impl Topics {
         self.under(&["internal", "nudge"])
     }
 
-    /// Never on the broker: it marks what a source hands to its gateway.
-    pub fn sourced(&self) -> String {
-        self.under(&["internal", "sourced"])
-    }
-
     /// Where a worker that is starting asks whether another has its place.
     pub fn roll_call(&self, cell: &str, stage: Stage) -> String {
         self.under(&["internal", cell, stage.name(), "roll-call"])

@@ -1,82 +1,116 @@
-use std::sync::Arc;
+//! Finds a machine's state among the cells that this process runs, for answering questions.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex},
+};
 
 use cutwin_plant::{Machine, Operation, Plant};
+use cutwin_step::{ServiceState, SharedStates, lock};
+use tokio::sync::watch;
 use tonic::Status;
 
-use crate::{Handle, Intake, lock};
+/// Something of each running cell. Cells come and go as the plant file is edited.
+#[derive(Clone)]
+pub struct ByCell<T>(Arc<Mutex<BTreeMap<String, T>>>);
 
-/// One service's workers in this process, for answering questions about them.
-pub struct Directory<I: Intake> {
-    plant: Arc<Plant>,
-    handles: Vec<Handle<I>>,
+impl<T> Default for ByCell<T> {
+    fn default() -> Self {
+        Self(Arc::default())
+    }
 }
 
-impl<I: Intake> Directory<I> {
-    pub fn new(plant: Arc<Plant>, handles: Vec<Handle<I>>) -> Self {
-        Self { plant, handles }
+impl<T: Clone> ByCell<T> {
+    pub fn get(&self, cell: &str) -> Option<T> {
+        lock(&self.0).get(cell).cloned()
     }
 
-    pub fn plant(&self) -> &Plant {
-        &self.plant
+    pub fn insert(&self, cell: &str, value: T) {
+        lock(&self.0).insert(cell.to_owned(), value);
     }
 
-    pub fn handles(&self) -> &[Handle<I>] {
-        &self.handles
+    pub fn remove(&self, cell: &str) {
+        lock(&self.0).remove(cell);
+    }
+}
+
+/// One service's states in this process.
+pub struct Directory<S> {
+    plant: watch::Receiver<Arc<Plant>>,
+    pub cells: ByCell<SharedStates<S>>,
+}
+
+impl<S> Clone for Directory<S> {
+    fn clone(&self) -> Self {
+        Self { plant: self.plant.clone(), cells: self.cells.clone() }
+    }
+}
+
+impl<S: ServiceState> Directory<S> {
+    pub fn new(plant: watch::Receiver<Arc<Plant>>) -> Self {
+        Self { plant, cells: ByCell::default() }
     }
 
-    /// The worker that serves `machine`, or NOT_FOUND.
-    pub fn find(&self, machine: &str) -> Result<(&Machine, &Handle<I>), Status> {
-        let found = self.plant.machine(machine).map_err(Status::not_found)?;
-        let handle = self.handle_of(found).ok_or_else(|| {
-            Status::not_found(format!(
-                "{machine} is in cell {}, which this process does not serve",
-                found.cell
-            ))
-        })?;
-        Ok((found, handle))
+    pub fn plant(&self) -> Arc<Plant> {
+        self.plant.borrow().clone()
     }
 
-    /// Gathers what `read` finds in the state of one machine, or of all if `machine` is empty.
+    /// The machine and its cell's states, or NOT_FOUND.
+    pub fn find(&self, id: &str) -> Result<(Arc<Machine>, SharedStates<S>), Status> {
+        let plant = self.plant();
+        let machine = plant.machine(id).map_err(|why| Status::not_found(why.to_string()))?;
+        let Some(states) = self.cells.get(&machine.cell) else {
+            let cell = &machine.cell;
+            return Err(Status::not_found(format!(
+                "{id} is in cell {cell}, which this process does not serve"
+            )));
+        };
+        Ok((machine.clone(), states))
+    }
+
+    /// Gathers what `read` finds in the state of one machine, or of all if `id` is empty.
     pub fn collect<T, Found: IntoIterator<Item = T>>(
         &self,
-        machine: &str,
-        read: impl Fn(&Machine, &I::State) -> Found,
+        id: &str,
+        read: impl Fn(&Machine, &S) -> Found,
     ) -> Result<Vec<T>, Status> {
-        let selected: Vec<(&Machine, &Handle<I>)> = if machine.is_empty() {
-            self.plant
-                .machines
-                .values()
-                .filter_map(|machine| Some((machine, self.handle_of(machine)?)))
-                .collect()
-        } else {
-            vec![self.find(machine)?]
-        };
-        let unheard = I::State::default();
-        let read_one = |(machine, handle): (&Machine, &Handle<I>)| {
-            let states = lock(&handle.states);
-            let (machine, state) = states.of(machine);
-            read(machine, state.unwrap_or(&unheard))
-        };
-        Ok(selected.into_iter().flat_map(read_one).collect())
+        if !id.is_empty() {
+            let (machine, states) = self.find(id)?;
+            return Ok(read_state(&machine, &states, read).into_iter().collect());
+        }
+        let mut found = Vec::new();
+        for machine in self.plant().machines.values() {
+            if let Some(states) = self.cells.get(&machine.cell) {
+                found.extend(read_state(machine, &states, &read));
+            }
+        }
+        Ok(found)
     }
 
     /// What `read` finds in the state of the machine that has this tool, with the tool's operation.
     pub fn of_tool<T>(
         &self,
-        machine: &str,
+        id: &str,
         tool: &str,
-        read: impl FnOnce(&Operation, &I::State) -> T,
+        read: impl FnOnce(&Operation, &S) -> T,
     ) -> Result<(Operation, T), Status> {
-        let (machine, handle) = self.find(machine)?;
-        let states = lock(&handle.states);
-        let (machine, state) = states.of(machine);
-        let operation = machine.named_operation(tool).map_err(Status::not_found)?;
-        let unheard = I::State::default();
-        let found = read(operation, state.unwrap_or(&unheard));
-        Ok((operation.clone(), found))
+        let (machine, states) = self.find(id)?;
+        read_state(&machine, &states, |machine, state| {
+            let operation =
+                machine.named_operation(tool).map_err(|why| Status::not_found(why.to_string()))?;
+            Ok((operation.clone(), read(operation, state)))
+        })
     }
+}
 
-    fn handle_of(&self, machine: &Machine) -> Option<&Handle<I>> {
-        self.handles.iter().find(|handle| handle.health.cell == machine.cell)
+/// A machine that has not been heard has the default state, under the plant file's set-up.
+fn read_state<S: ServiceState, T>(
+    planned: &Machine,
+    states: &SharedStates<S>,
+    read: impl FnOnce(&Machine, &S) -> T,
+) -> T {
+    match lock(states).get(&planned.id) {
+        Some(known) => read(known.running().unwrap_or(planned), &known.state),
+        None => read(planned, &S::default()),
     }
 }

@@ -3,12 +3,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use cutwin_api::{Stage, v1::WorkerStatus};
 use tokio::sync::watch;
 
-/// One worker's counts since the process started. `WorkerStatus` says what each means.
+/// One service's counts in one cell, since the process started. `WorkerStatus` says what each means.
 #[derive(Debug)]
 pub struct Health {
     pub stage: Stage,
     pub cell: String,
-    pub(crate) connected: watch::Sender<bool>,
+    connected: watch::Sender<bool>,
     pub(crate) received: AtomicU64,
     events: AtomicU64,
     repeated: AtomicU64,
@@ -80,6 +80,10 @@ impl Health {
         if self.trouble.send_replace(trouble.clone()) != trouble && !trouble.is_empty() {
             tracing::warn!("{} of cell {}: {trouble}", self.stage, self.cell);
         }
+    }
+
+    pub(crate) fn set_connected(&self, is_connected: bool) {
+        self.connected.send_if_modified(|was| std::mem::replace(was, is_connected) != is_connected);
     }
 
     /// True while the worker is connected and subscribed.

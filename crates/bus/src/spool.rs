@@ -1,19 +1,25 @@
 use std::sync::Arc;
 
+use cutwin_api::Stage;
+
 use crate::store::{Queue, Store, StoreError};
 
 /// Text that a service's steps have stored, waiting to be written somewhere else.
 #[derive(Clone)]
-pub struct Spool(pub(crate) Arc<Store>);
+pub struct Spool {
+    pub(crate) store: Arc<Store>,
+    pub(crate) stage: Stage,
+}
 
 impl Spool {
     /// The oldest text, up to about `most_bytes`, and the mark that releases it.
     pub fn oldest(&self, most_bytes: usize) -> Result<(String, u64), StoreError> {
-        let (numbers, bytes) = self.0.read(Queue::Spool, 0..u64::MAX, most_bytes)?;
-        Ok((String::from_utf8(bytes).map_err(|why| self.0.unreadable(why))?, numbers.end))
+        let (numbers, bytes) =
+            self.store.read(Queue::Spool(self.stage), 0..u64::MAX, most_bytes)?;
+        Ok((String::from_utf8(bytes).map_err(|why| self.store.unreadable(why))?, numbers.end))
     }
 
     pub fn release(&self, mark: u64) {
-        self.0.release(Queue::Spool, mark);
+        self.store.release(Queue::Spool(self.stage), mark);
     }
 }

@@ -11,7 +11,7 @@ use cutwin_api::{
 };
 use serde::Deserialize;
 
-use crate::{Console, lock};
+use crate::{Console, lock, services::Unreachable};
 
 const TAPS_KEPT: usize = 4096;
 const KEY_BYTES_MAX: usize = 256;
@@ -33,10 +33,13 @@ enum Deed {
     Acknowledge { alert_id: String },
 }
 
+#[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
+    #[error("{0}")]
     Refused(String),
     /// It may or may not have been taken, and sending it again is safe.
-    Unsure(String),
+    #[error(transparent)]
+    Unsure(#[from] Unreachable),
 }
 
 /// The event that each recent key became. A second tap sends the very same one, which the gateway
@@ -83,15 +86,13 @@ impl Console {
         let is_other_deed =
             event.kind != fresh.kind && !matches!(event.kind, Some(Kind::Acknowledge(_)));
         let batch = EventBatch { machine: link.machine.clone(), events: vec![event] };
-        let channel = self.services.of(Stage::Gateway, &link.cell).map_err(Failure::Unsure)?;
+        let channel = self.services.of(Stage::Gateway, &link.cell)?;
         let answer = ask!(
             channel,
             GatewayServiceClient.submit(SubmitRequest { batch: Some(batch.clone()) })
         );
-        let mut outcome = answer
-            .map_err(|_| Failure::Unsure("the gateway service does not answer".into()))?
-            .outcome
-            .unwrap_or_default();
+        let mut outcome =
+            answer.map_err(|_| Unreachable::Silent(Stage::Gateway))?.outcome.unwrap_or_default();
         if let Some(refusal) = outcome.refusals.pop() {
             lock(&self.taps).0.retain(|(known, _)| *known != key);
             return Err(Failure::Refused(refusal.reason));

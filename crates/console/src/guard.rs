@@ -67,6 +67,9 @@ fn objection(hosts: &[String], method: &Method, headers: &HeaderMap) -> Option<&
     }
     let is_own_origin = text("origin")
         .is_none_or(|origin| origin.split_once("://").is_some_and(|(_, rest)| rest == authority));
-    (!(is_read(method) || (is_own_origin && headers.contains_key(OWN_PAGE))))
-        .then_some("Only the console's own page may report something.")
+    if !(is_read(method) || (is_own_origin && headers.contains_key(OWN_PAGE))) {
+        Some("Only the console's own page may report something.")
+    } else {
+        None
+    }
 }

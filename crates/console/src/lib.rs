@@ -1,5 +1,7 @@
 //! The operators' web page. It knows the twin only as any outsider does: by gRPC and the public topics.
 
+#![allow(clippy::disallowed_methods, reason = "it dates reports, and ages what it shows")]
+
 mod actions;
 mod guard;
 mod listener;
@@ -19,7 +21,7 @@ use cutwin_access::{AccessError, Caller, Door};
 use cutwin_api::v1::EventBatch;
 use cutwin_bus::{Connection, lock};
 use cutwin_plant::Plant;
-use tokio::sync::broadcast;
+use tokio::sync::{broadcast, watch};
 
 use crate::{actions::Taps, services::Services, trails::Trails, views::PlantCache};
 
@@ -28,7 +30,7 @@ const WATCHED_FOR: Duration = Duration::from_secs(4);
 
 pub struct Console {
     site: String,
-    cells: Vec<String>,
+    cells: watch::Sender<Vec<String>>,
     /// Names that it may be reached by, other than addresses and `localhost`.
     hosts: Vec<String>,
     services: Services,
@@ -43,7 +45,7 @@ impl Console {
     pub fn new(plant: &Plant) -> Result<Arc<Self>, AccessError> {
         Ok(Arc::new(Self {
             site: plant.site.clone(),
-            cells: plant.cells().into_iter().map(str::to_owned).collect(),
+            cells: watch::Sender::new(cells_of(plant)),
             hosts: plant.console_hosts.clone(),
             services: Services::new(Caller::of(plant)?),
             trails: Mutex::default(),
@@ -61,6 +63,11 @@ impl Console {
         }
     }
 
+    /// Takes up an edit that leaves its own address, names and accounts as they were.
+    pub fn follow_plant(&self, plant: &Plant) {
+        self.cells.send_replace(cells_of(plant));
+    }
+
     /// Whether a page is open.
     pub fn is_watched(&self) -> bool {
         lock(&self.asked_at).is_some_and(|at| at.elapsed() < WATCHED_FOR)
@@ -70,4 +77,8 @@ impl Console {
     pub fn reports(&self) -> broadcast::Receiver<EventBatch> {
         self.done.subscribe()
     }
+}
+
+fn cells_of(plant: &Plant) -> Vec<String> {
+    plant.cells().into_iter().map(str::to_owned).collect()
 }

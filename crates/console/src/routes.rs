@@ -71,7 +71,7 @@ async fn machine(State(console): State<Arc<Console>>, Path(machine): Path<String
     match console.link(&machine).await {
         Ok(Some(link)) => Json(console.machine_view(link).await).into_response(),
         Ok(None) => failure(StatusCode::NOT_FOUND, "the plant has no such machine"),
-        Err(why) => failure(StatusCode::SERVICE_UNAVAILABLE, &why),
+        Err(why) => failure(StatusCode::SERVICE_UNAVAILABLE, &why.to_string()),
     }
 }
 
@@ -89,7 +89,7 @@ async fn act(
     match result {
         Ok(()) => Json(json!({})).into_response(),
         Err(Failure::Refused(why)) => failure(StatusCode::UNPROCESSABLE_ENTITY, &why),
-        Err(Failure::Unsure(why)) => failure(StatusCode::SERVICE_UNAVAILABLE, &why),
+        Err(Failure::Unsure(why)) => failure(StatusCode::SERVICE_UNAVAILABLE, &why.to_string()),
     }
 }
 

@@ -26,6 +26,14 @@ pub(crate) struct Services {
     online: Mutex<BTreeMap<ServiceAndCell, (String, Channel)>>,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unreachable {
+    #[error("the {stage} service of cell {cell} is not running")]
+    NotRunning { stage: Stage, cell: String },
+    #[error("the {0} service does not answer")]
+    Silent(Stage),
+}
+
 impl Services {
     pub(crate) fn new(caller: Caller) -> Self {
         Self { caller, is_broker_up: false.into(), online: Mutex::default() }
@@ -37,8 +45,9 @@ impl Services {
 
     pub(crate) fn note(&self, presence: &Presence) {
         let Ok(stage) = presence.service.parse::<Stage>() else { return };
-        let (mut online, key, address) =
-            (lock(&self.online), (stage.name(), presence.cell.clone()), presence.grpc.clone());
+        let mut online = lock(&self.online);
+        let key = (stage.name(), presence.cell.clone());
+        let address = presence.grpc.clone();
         let shared = online
             .values()
             .find(|(known, _)| *known == address)
@@ -57,11 +66,11 @@ impl Services {
         own.map(|(_, entry)| entry.clone()).collect::<BTreeMap<_, _>>().into_values().collect()
     }
 
-    pub(crate) fn of(&self, stage: Stage, cell: &str) -> Result<Channel, String> {
+    pub(crate) fn of(&self, stage: Stage, cell: &str) -> Result<Channel, Unreachable> {
         let found = lock(&self.online)
             .get(&(stage.name(), cell.to_owned()))
             .map(|(_, channel)| channel.clone());
-        found.ok_or_else(|| format!("the {stage} service of cell {cell} is not running"))
+        found.ok_or_else(|| Unreachable::NotRunning { stage, cell: cell.to_owned() })
     }
 
     /// Why what is shown of these cells may be out of date. Every service is a link of one chain.
@@ -73,6 +82,7 @@ impl Services {
         cells
             .into_iter()
             .flat_map(|cell| stages.clone().filter_map(move |stage| self.of(stage, cell).err()))
+            .map(|why| why.to_string())
             .collect()
     }
 }

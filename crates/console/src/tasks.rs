@@ -1,7 +1,7 @@
 //! A machine's alerts as things to do, the most urgent first, with the time that is left now.
 
 use cutwin_api::{
-    alert, time,
+    AlertKind, time,
     v1::{Alert, MachineLink, SizeForecast},
 };
 use serde::Serialize;
@@ -29,10 +29,13 @@ impl Task {
         let is_own = |feature: &&SizeForecast| {
             Some(&feature.feature) == alert.feature.as_ref() && feature.due_in_parts.is_some()
         };
-        if let Some(feature) =
-            features.iter().find(is_own).filter(|_| alert.kind == alert::OFFSET_CORRECTION)
+        if let Some(feature) = features
+            .iter()
+            .find(is_own)
+            .filter(|_| alert.known_kind() == Some(AlertKind::OffsetCorrection))
         {
-            (alert.due_in_parts, alert.due_in_s) = (feature.due_in_parts, feature.due_in_s);
+            alert.due_in_parts = feature.due_in_parts;
+            alert.due_in_s = feature.due_in_s;
         } else if let Some(due_in_s) = alert.due_in_s.filter(|due_in_s| *due_in_s > 0.0) {
             let left_s =
                 (due_in_s - time::seconds(link.time_us - alert.time_us)).clamp(0.0, due_in_s);
@@ -41,12 +44,17 @@ impl Task {
                 .due_in_parts
                 .map(|parts| (f64::from(parts) * left_s / due_in_s).ceil() as u32);
         }
-        let urgency = match alert.kind.as_str() {
-            alert::TOOL_BROKEN | alert::TOOL_MISSING | alert::OVERLOAD => Urgency::Stop,
-            alert::DATA_GAP => Urgency::Note,
-            _ if alert.due_in_parts == Some(0) || alert.due_in_s == Some(0.0) => Urgency::Now,
-            _ => Urgency::Soon,
-        };
+        let is_due = alert.due_in_parts == Some(0) || alert.due_in_s == Some(0.0);
+        let by_time = if is_due { Urgency::Now } else { Urgency::Soon };
+        let urgency = alert.known_kind().map_or(by_time, |kind| match kind {
+            AlertKind::ToolBroken | AlertKind::ToolMissing | AlertKind::Overload => Urgency::Stop,
+            AlertKind::DataGap => Urgency::Note,
+            AlertKind::OffsetCorrection
+            | AlertKind::GaugeRequest
+            | AlertKind::ToolChange
+            | AlertKind::Roughness
+            | AlertKind::Chatter => by_time,
+        });
         Self { urgency, alert }
     }
 

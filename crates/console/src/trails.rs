@@ -53,7 +53,8 @@ impl Trails {
         edge.add(wear);
         if let Some(load) = wear.loads.first().filter(|_| cut_s > 0.0) {
             if trail.signal != load.signal {
-                (trail.signal, trail.load) = (load.signal.clone(), VecDeque::new());
+                trail.signal = load.signal.clone();
+                trail.load = VecDeque::new();
             }
             trail.load.drain(..(trail.load.len() + 1).saturating_sub(LOAD_POINTS));
             trail.load.push_back((

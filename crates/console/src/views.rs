@@ -21,6 +21,7 @@ use tonic::Status;
 
 use crate::{
     Console, lock,
+    services::Unreachable,
     tasks::{Task, Urgency, tasks},
     trails::Trail,
 };
@@ -100,8 +101,11 @@ impl From<&MachineLink> for Doing {
             tool: link.tool.clone(),
             program: link.program.clone(),
             cutting: link.cutting,
-            silent_s: (link.heard_us > 0)
-                .then(|| time::seconds(time::now_us() - link.heard_us).max(0.0)),
+            silent_s: if link.heard_us > 0 {
+                Some(time::seconds(time::now_us() - link.heard_us).max(0.0))
+            } else {
+                None
+            },
             is_stale: link.stale,
             parts: link.parts,
             parts_from: link.parts_from.clone(),
@@ -112,7 +116,7 @@ impl From<&MachineLink> for Doing {
 /// Notes a service that fails, and goes on without it.
 fn or_note<T: Default>(answer: Result<T, Status>, stage: Stage, problems: &mut Vec<String>) -> T {
     answer.unwrap_or_else(|_| {
-        problems.push(format!("the {stage} service does not answer"));
+        problems.push(Unreachable::Silent(stage).to_string());
         T::default()
     })
 }
@@ -134,7 +138,7 @@ impl Console {
     }
 
     async fn gather_plant(&self) -> PlantView {
-        let mut problems = self.services.problems(&self.cells);
+        let mut problems = self.services.problems(self.cells.borrow().iter());
         macro_rules! from_all {
             ($stage:ident, $client:ident . $call:ident ($request:ident) . $field:ident) => {{
                 let mut all = Vec::new();
@@ -204,9 +208,12 @@ impl Console {
     }
 
     /// `None` if every gateway answers, and none has the machine.
-    pub(crate) async fn link(&self, machine: &str) -> Result<Option<MachineLink>, String> {
-        let mut problem =
-            self.cells.iter().find_map(|cell| self.services.of(Stage::Gateway, cell).err());
+    pub(crate) async fn link(&self, machine: &str) -> Result<Option<MachineLink>, Unreachable> {
+        let mut problem = self
+            .cells
+            .borrow()
+            .iter()
+            .find_map(|cell| self.services.of(Stage::Gateway, cell).err());
         for channel in self.services.all(Stage::Gateway) {
             match ask!(
                 channel,
@@ -215,7 +222,7 @@ impl Console {
             ) {
                 Ok(mut answer) => return Ok(answer.machines.pop()),
                 Err(status) if status.code() == tonic::Code::NotFound => {}
-                Err(_) => problem = Some("the gateway service does not answer".into()),
+                Err(_) => problem = Some(Unreachable::Silent(Stage::Gateway)),
             }
         }
         problem.map_or(Ok(None), Err)

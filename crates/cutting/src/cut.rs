@@ -115,7 +115,8 @@ mod tests {
     fn wear_adds_half_to_the_cutting_force_and_triples_the_others_in_finishing() {
         let h13 = Setup { material: Material { kc11_mpa: 2450.0, mc: 0.23, ..STEEL }, ..LATHE };
         let cut = Cut::new(&h13, Regime { feed_mm_rev: 0.1, ..FINISH });
-        let (sharp, worn) = (cut.forces(0.0), cut.forces(0.3));
+        let sharp = cut.forces(0.0);
+        let worn = cut.forces(0.3);
         assert!((worn.cutting_n / sharp.cutting_n - 1.5).abs() < 0.05);
         assert!((worn.radial_n / sharp.radial_n - 3.0).abs() < 0.1);
         assert!((worn.feed_n / sharp.feed_n - 3.0).abs() < 0.1);

@@ -62,10 +62,10 @@ pub struct Calibration {
 
 impl Default for Calibration {
     fn default() -> Self {
-        let doubts = Vector4::new(LOG_DEVIATION, EDGE_DOUBT, GAIN_DOUBT, GAIN_DOUBT);
+        let std_devs = Vector4::new(LOG_DEVIATION, EDGE_DOUBT, GAIN_DOUBT, GAIN_DOUBT);
         Self {
             state: Vector4::zeros(),
-            covariance: Matrix4::from_diagonal(&doubts.map(|doubt| doubt.powi(2))),
+            covariance: Matrix4::from_diagonal(&std_devs.map(|std_dev| std_dev.powi(2))),
             noise_variance: READING_DOUBT.powi(2),
             readings: 0,
             held_surprise: None,
@@ -118,7 +118,7 @@ impl Calibration {
         if by <= 1.0 {
             Some(surface.worn)
         } else {
-            (gain > 0.0).then(|| (surface.worn.powi(2) + by.ln() / gain).sqrt())
+            if gain > 0.0 { Some((surface.worn.powi(2) + by.ln() / gain).sqrt()) } else { None }
         }
     }
 

@@ -36,6 +36,14 @@ pub enum Scale {
     RockwellC,
 }
 
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum HardnessError {
+    #[error("must look like 300, 300HV, 285HB or 30HRC")]
+    Malformed,
+    #[error("{reading} is outside {low} to {high}")]
+    OutOfRange { reading: f64, low: f64, high: f64 },
+}
+
 impl Scale {
     pub fn range(self) -> RangeInclusive<f64> {
         match self {
@@ -53,7 +61,8 @@ impl Scale {
             Self::RockwellC => &ROCKWELL_C,
         };
         let above = table.partition_point(|(known, _)| *known < reading).clamp(1, table.len() - 1);
-        let ((from, from_hv), (to, to_hv)) = (table[above - 1], table[above]);
+        let (from, from_hv) = table[above - 1];
+        let (to, to_hv) = table[above];
         from_hv + (to_hv - from_hv) * (reading - from) / (to - from)
     }
 }
@@ -63,22 +72,26 @@ impl Scale {
 pub struct Vickers(pub f64);
 
 impl FromStr for Vickers {
-    type Err = String;
+    type Err = HardnessError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = || "must look like 300, 300HV, 285HB or 30HRC".to_owned();
+    fn from_str(text: &str) -> Result<Self, HardnessError> {
         let is_unit = |letter: char| letter.is_alphabetic() || letter == ' ';
-        let reading: f64 = text.trim_matches(is_unit).parse().map_err(|_| wrong())?;
+        let reading: f64 =
+            text.trim_matches(is_unit).parse().map_err(|_| HardnessError::Malformed)?;
         let unit = text.replace(|letter: char| !letter.is_alphabetic(), "").to_uppercase();
         let scale = match unit.as_str() {
             "" | "HV" => Scale::Vickers,
             "HB" | "HBW" => Scale::Brinell,
             "HRC" => Scale::RockwellC,
-            _ => return Err(wrong()),
+            _ => return Err(HardnessError::Malformed),
         };
         let range = scale.range();
         if !range.contains(&reading) {
-            return Err(format!("{reading} is outside {} to {}", range.start(), range.end()));
+            return Err(HardnessError::OutOfRange {
+                reading,
+                low: *range.start(),
+                high: *range.end(),
+            });
         }
         Ok(Self(scale.to_vickers(reading)))
     }

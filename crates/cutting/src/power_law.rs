@@ -2,6 +2,8 @@
 
 use std::{fmt, ops::RangeInclusive};
 
+use serde::{Deserialize, Serialize};
+
 use crate::range::outside;
 
 /// On a given machine a published law is commonly a quarter off: one deviation of its logarithm.
@@ -14,7 +16,7 @@ pub enum Group {
     M,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stage {
     Rough,
     Finish,

@@ -36,7 +36,8 @@ enum Source<'a> {
 
 impl Roughness {
     pub fn published(laws: Laws, inputs: Inputs) -> Self {
-        let (emf, gains) = (Constants::PUBLISHED, Gains::default());
+        let emf = Constants::PUBLISHED;
+        let gains = Gains::default();
         Self { laws, foreign_material: None, inputs, emf, fitted: None, gains }
     }
 
@@ -124,7 +125,8 @@ impl Roughness {
     pub fn feed_for(&self, ra_um: f64, speed_m_min: f64, feed_mm_rev: f64, worn: f64) -> f64 {
         let excess =
             |log: f64| (self.ra_um(speed_m_min, feed_mm_rev * log.exp(), worn) / ra_um).ln();
-        let (mut log, mut last) = (0.0, excess(0.0));
+        let mut log = 0.0;
+        let mut last = excess(0.0);
         // A model that bends is walked, so that no rough stretch is jumped.
         let reach = if matches!(self.source(), Source::Fitted(_)) { 0.05 } else { 5.0 };
         let mut slope = self.feed_exponent(speed_m_min, feed_mm_rev);
@@ -134,7 +136,9 @@ impl Roughness {
                 break;
             }
             let next = excess(log + step);
-            (log, slope, last) = (log + step, (next - last) / step, next);
+            log += step;
+            slope = (next - last) / step;
+            last = next;
         }
         feed_mm_rev * log.clamp(-4.6, 4.6).exp()
     }

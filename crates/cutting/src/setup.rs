@@ -2,8 +2,10 @@
 
 use std::f64::consts::PI;
 
+use serde::{Deserialize, Serialize};
+
 /// The constants of a work material.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Material {
     /// Kienzle's force on a chip 1 mm by 1 mm, and its exponent.
     pub kc11_mpa: f64,
@@ -16,7 +18,7 @@ pub struct Material {
     pub melting_c: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Process {
     Turning,
     Milling { teeth: u32, width_mm: f64 },
@@ -50,7 +52,7 @@ impl Setup {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Regime {
     pub speed_m_min: f64,
     /// For a whole revolution, in milling too.

@@ -4,16 +4,21 @@ use std::{
     fs::{self, OpenOptions},
     io::Write,
     path::Path,
+    sync::Arc,
     time::Duration,
 };
 
 use anyhow::Context;
 use cutwin_api::{
-    Stage,
-    v1::{BackupRequest, BackupResponse, runtime_service_client::RuntimeServiceClient},
+    Stage, Stages,
+    v1::{
+        BackupRequest, BackupResponse, GetStatusRequest,
+        runtime_service_client::RuntimeServiceClient,
+    },
 };
 use cutwin_bus::DataDir;
 use cutwin_plant::{Plant, check_id};
+use cutwin_sources::load_plant;
 use serde_json::json;
 
 use crate::{
@@ -21,38 +26,48 @@ use crate::{
     failure::refused,
     find,
     output::{Output, counted},
+    services,
 };
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(600);
 
 pub(crate) async fn backup(args: &Backup, output: &mut Output) -> anyhow::Result<()> {
-    let (out, plant) = (&args.out, args.processes.plant.as_deref().map(Plant::load).transpose()?);
+    let out = &args.out;
+    let plant = args.processes.plant.as_deref().map(load_plant).transpose()?;
     if out.exists() {
         return Err(refused(format!("{} exists; name a new folder", out.display())));
     }
-    let (caller, mut clients) = (find::caller(plant.as_ref())?, Vec::new());
+    let caller = find::caller(plant.as_ref())?;
+    let mut chains = Vec::new();
     for address in find::addresses(plant.as_ref(), &args.processes.grpc).await? {
-        let channel = caller.connect(&address, ANSWER_WITHIN).await;
         let absent = || {
             format!(
                 "no twin answers at {address}; to back up one that is stopped, copy its data folder"
             )
         };
-        clients.push((RuntimeServiceClient::new(channel.with_context(absent)?), address));
+        let channel = caller.connect(&address, ANSWER_WITHIN).await.with_context(absent)?;
+        let mut client = RuntimeServiceClient::new(channel);
+        let status =
+            client.get_status(GetStatusRequest {}).await.map_err(|why| failed(&address, &why))?;
+        let workers = status.into_inner().workers;
+        let stages: Vec<Stage> =
+            workers.iter().filter_map(|worker| worker.service.parse().ok()).collect();
+        for chain in Stages::chains_of(&stages) {
+            chains.push((chain, client.clone(), address.clone()));
+        }
     }
     let draft = tempfile::tempdir_in(out.parent().unwrap_or(Path::new("")).join("."))
         .with_context(|| format!("{} cannot be made", out.display()))?;
     let folder = DataDir(draft.path().into());
-    // In the stream's order, so that whatever a service lacks is still in the queue before it.
-    for stage in Stage::ALL {
-        for (client, address) in &mut clients {
-            let failed = |status: tonic::Status| anyhow::anyhow!(find::said(address, &status));
-            let request = BackupRequest { service: stage.name().into() };
-            let mut pieces = client.backup(request).await.map_err(failed)?.into_inner();
-            while let Some(piece) = pieces.message().await.map_err(failed)? {
-                append(&folder, stage, &piece)
-                    .with_context(|| format!("{} cannot be written", out.display()))?;
-            }
+    // In the stream's order, so that whatever a chain lacks is still in the queue before it.
+    chains.sort_by_key(|(chain, ..)| *chain);
+    for (chain, mut client, address) in chains {
+        let request = BackupRequest { service: chain.first().name().into() };
+        let mut pieces =
+            client.backup(request).await.map_err(|why| failed(&address, &why))?.into_inner();
+        while let Some(piece) = pieces.message().await.map_err(|why| failed(&address, &why))? {
+            append(&folder, chain, &piece)
+                .with_context(|| format!("{} cannot be written", out.display()))?;
         }
     }
     if let Some(plant) = &plant {
@@ -63,20 +78,24 @@ pub(crate) async fn backup(args: &Backup, output: &mut Output) -> anyhow::Result
     tell(count, &format!("copied to {}", out.display()), output)
 }
 
+fn failed(address: &str, status: &tonic::Status) -> anyhow::Error {
+    anyhow::anyhow!(find::said(address, status))
+}
+
 fn append(
     folder: &DataDir,
-    stage: Stage,
+    stages: Stages,
     BackupResponse { cell, piece, .. }: &BackupResponse,
 ) -> anyhow::Result<()> {
     check_id(cell).map_err(|why| anyhow::anyhow!("the name of a cell {why}"))?;
     fs::create_dir_all(folder.of_cell(cell))?;
-    let mut file = OpenOptions::new().create(true).append(true).open(folder.file(cell, stage))?;
+    let mut file = OpenOptions::new().create(true).append(true).open(folder.file(cell, stages))?;
     Ok(file.write_all(piece).and_then(|()| file.sync_all())?)
 }
 
 fn check_whole(plant: &Plant, folder: &DataDir) -> anyhow::Result<()> {
     for cell in plant.cells() {
-        let missing = plant.stages().find(|stage| !folder.file(cell, *stage).exists());
+        let missing = plant.stages().find(|stage| !folder.holds(cell, Stages::only(*stage)));
         if let Some(stage) = missing {
             anyhow::bail!("{stage} of cell {cell} is not running, so a backup would not be whole");
         }
@@ -85,15 +104,23 @@ fn check_whole(plant: &Plant, folder: &DataDir) -> anyhow::Result<()> {
 }
 
 pub(crate) fn restore(args: &Restore, output: &mut Output) -> anyhow::Result<()> {
-    let (backup, data_dir) = (DataDir(args.backup.clone()), DataDir(args.data_dir.clone()));
+    let backup = DataDir(args.backup.clone());
+    let data_dir = DataDir(args.data_dir.clone());
     if !args.backup.is_dir() {
         return Err(refused(format!("{} is no folder", args.backup.display())));
     }
-    let plant = args.plant.as_deref().map(Plant::load).transpose()?;
+    let plant = args.plant.as_deref().map(load_plant).transpose()?.map(Arc::new);
     let (count, what) = match (&plant, &args.machine) {
         (Some(plant), Some(id)) => {
             let machine = plant.machine(id).map_err(refused)?;
-            (data_dir.restore_machine(&backup, machine)?, format!("state of {id}"))
+            (
+                data_dir.restore_machine(
+                    &backup,
+                    machine,
+                    &services::wiring(plant.clone(), false),
+                )?,
+                format!("state of {id}"),
+            )
         }
         _ => (data_dir.restore(&backup, &args.cell)?, "such state file".into()),
     };

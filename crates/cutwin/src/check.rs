@@ -1,7 +1,8 @@
 //! `cutwin check`.
 
 use cutwin_cutting::Regime;
-use cutwin_plant::{FileError, Plant, SourceKind};
+use cutwin_plant::{FileError, Plant};
+use cutwin_sources::load_plant;
 use serde_json::json;
 
 use crate::{
@@ -10,7 +11,7 @@ use crate::{
 };
 
 pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
-    let plant = match Plant::load(&args.file) {
+    let plant = match load_plant(&args.file) {
         Ok(plant) => plant,
         Err(error) => {
             if let (true, FileError::Invalid { problems, .. }) = (output.is_json, &error) {
@@ -44,8 +45,8 @@ pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
     });
     output.table(["Machine", "Cell", "Tool", "Operation", ">Life, min", "Features"], rows)?;
     output.each("note", &notes)?;
-    let (machines, cells) =
-        (counted(plant.machines.len(), "machine"), counted(plant.cells().len(), "cell"));
+    let machines = counted(plant.machines.len(), "machine");
+    let cells = counted(plant.cells().len(), "cell");
     output.line(format_args!(
         "{} is valid: site {}, {machines} in {cells}",
         args.file.display(),
@@ -59,7 +60,7 @@ fn notes(plant: &Plant) -> Vec<String> {
     let mut notes: Vec<String> = bare
         .map(|machine| {
             format!(
-                "machine {:?} has no operations, so its tools get assumed ones and no alerts",
+                "machine {:?} has no operations, so only its cutting time, parts and loads are followed",
                 machine.id
             )
         })
@@ -74,25 +75,25 @@ fn notes(plant: &Plant) -> Vec<String> {
                 .iter()
                 .map(|warning| format!("operation {id:?}: Ra is extrapolated: {warning}")),
         );
-        if operation.adaptive_feed.is_some_and(|adaptive| adaptive.limit.is_none()) {
+        if operation.has_limit_to_teach() {
             notes.push(format!(
                 "operation {id:?}: adaptive_feed has no limit, so its first part teaches one"
             ));
         }
     }
-    for (machine, source) in
-        plant.machines.values().flat_map(|m| m.sources.iter().map(move |source| (&m.id, source)))
-    {
-        let SourceKind::OpcUa { server, write, .. } = &source.kind else { continue };
-        notes.extend(
-            write
-                .as_ref()
-                .map(|_| format!("machine {machine:?}: the twin will write to its control")),
-        );
-        let is_encrypted = server.security.as_ref().is_some_and(|security| security.encrypts);
-        notes.extend((server.login.is_some() && !is_encrypted).then(|| {
-            format!("machine {machine:?}: without encryption, its password may be overheard")
-        }));
+    for machine in plant.machines.values() {
+        let of_sources = machine.sources.iter().flat_map(|source| source.settings.notes());
+        notes.extend(of_sources.map(|note| format!("machine {:?}: {note}", machine.id)));
+        for pass in machine.all_operations.iter() {
+            let last =
+                machine.running(pass.program.as_deref().unwrap_or_default()).operation(&pass.tool);
+            if last.id != pass.id && (pass.ra_max_um.is_some() || pass.advice.is_asked_for) {
+                notes.push(format!(
+                    "operation {:?}: finish and advice are given only for its tool's finest pass, {:?}",
+                    pass.id, last.id
+                ));
+            }
+        }
     }
     notes.extend(plant.guessed_encoding.map(|encoding| {
         format!(

@@ -24,7 +24,8 @@ pub(crate) async fn start(
     flag: Option<SocketAddr>,
     broker: Connection,
 ) -> anyhow::Result<(Started, Serving)> {
-    let (door, console) = (Door::open(Kind::Console, flag, plant).await?, Console::new(plant)?);
+    let door = Door::open(Kind::Console, flag, plant).await?;
+    let console = Console::new(plant)?;
     let started = Started { console: console.clone(), url: door.url() };
     Ok((
         started,
@@ -41,8 +42,16 @@ struct Alone<'a> {
     output: RefCell<&'a mut Output>,
 }
 
+impl Alone<'_> {
+    fn announce(&self, plant: &Plant, started: &Started) -> anyhow::Result<()> {
+        self.output
+            .borrow_mut()
+            .line_now(format_args!("ready site={} console={}", plant.site, started.url))
+    }
+}
+
 impl reload::Server for Alone<'_> {
-    type Running = Serving;
+    type Running = (Started, Serving);
 
     fn vet(&self, plant: &Plant) -> anyhow::Result<()> {
         Accounts::read(&plant.accounts)?;
@@ -53,17 +62,26 @@ impl reload::Server for Alone<'_> {
         &self,
         plant: Arc<Plant>,
         _: watch::Receiver<String>,
-    ) -> anyhow::Result<Serving> {
+    ) -> anyhow::Result<Self::Running> {
         let (started, serving) = start(&plant, self.flag, find::broker(&plant)?).await?;
-        let mut output = self.output.borrow_mut();
-        output.line(format_args!("ready site={} console={}", plant.site, started.url))?;
-        output.flush().map(|()| serving)
+        self.announce(&plant, &started)?;
+        Ok((started, serving))
     }
 
-    async fn run(&self, serving: Serving, until: impl Future<Output = ()>) -> anyhow::Result<()> {
-        tokio::select! {
-            result = serving => result,
-            () = until => Ok(()),
-        }
+    async fn watch(&self, (_, serving): &mut Self::Running) -> anyhow::Error {
+        serving.await.err().unwrap_or_else(|| anyhow::anyhow!("the console has stopped"))
+    }
+
+    async fn follow(
+        &self,
+        (started, _): &mut Self::Running,
+        plant: Arc<Plant>,
+    ) -> anyhow::Result<()> {
+        started.console.follow_plant(&plant);
+        self.announce(&plant, started)
+    }
+
+    async fn stop(&self, _: Self::Running) -> anyhow::Result<()> {
+        Ok(())
     }
 }

@@ -2,8 +2,11 @@
 
 use std::fmt::Write;
 
-use cutwin_gateway::source::{Found, mtconnect, one_line, opcua};
-use cutwin_plant::{Login, OpcUaSecurity, OpcUaServer, Secret, parse_url};
+use cutwin_plant::{Login, Secret, parse_url};
+use cutwin_sources::{
+    Found, mtconnect, one_line,
+    opcua::{self, OpcUaSecurity, OpcUaServer},
+};
 use serde_json::json;
 
 use crate::{args::Discover, failure::refused, output::Output};

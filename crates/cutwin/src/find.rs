@@ -71,7 +71,8 @@ pub(crate) fn embedded_broker(plant: &Plant, address: SocketAddr) -> anyhow::Res
 /// Each process leaves a retained message there.
 async fn on_broker(plant: &Plant) -> anyhow::Result<Vec<String>> {
     let connection = broker(plant)?;
-    let (broker, topics) = (connection.to_string(), Topics::new(&plant.site));
+    let broker = connection.to_string();
+    let topics = Topics::new(&plant.site);
     // A filter for each cell, because a broker may limit the retained messages of one.
     let subscriptions =
         plant.cells().into_iter().map(|cell| topics.all(&["services", cell])).collect();

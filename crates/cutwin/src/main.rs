@@ -1,5 +1,7 @@
 //! The `cutwin` command.
 
+#![allow(clippy::disallowed_methods, reason = "the commands run on the wall clock")]
+
 mod args;
 mod aside;
 mod backtest;
@@ -22,6 +24,7 @@ mod replay;
 mod report;
 mod run;
 mod save;
+mod services;
 mod shop;
 mod signal;
 mod status;

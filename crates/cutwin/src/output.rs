@@ -77,6 +77,12 @@ impl Output {
         self.line(format_args!("{}\n", table.trim_fmt()))
     }
 
+    /// For a line that another program waits for.
+    pub(crate) fn line_now(&mut self, text: impl std::fmt::Display) -> anyhow::Result<()> {
+        self.line(text)?;
+        self.flush()
+    }
+
     pub(crate) fn flush(&mut self) -> anyhow::Result<()> {
         Ok(self.writer.flush()?)
     }

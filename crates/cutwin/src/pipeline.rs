@@ -1,59 +1,59 @@
-//! Every service's step, chained in one thread with no broker and no disk.
+//! The gateway and its chain in one thread, with no broker and no disk.
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use cutwin_advisor::Advisor;
 use cutwin_api::{
-    stream::Event,
-    time,
-    v1::{FeedOverride, MachineEvent, ToolWear},
+    Stage, Stages, time,
+    v1::{FeedOverride, MachineEvent},
 };
-use cutwin_bus::{Outputs, Service};
-use cutwin_dispersion::Dispersion;
-use cutwin_evaluator::Evaluator;
-use cutwin_gateway::Outcome;
-use cutwin_plant::{Machine, Plant, check_name, excerpt};
-use cutwin_wear::Wear;
+use cutwin_gateway::{Outcome, Refusal, State, put_in_force};
+use cutwin_plant::{Machine, NameError, Plant, check_name, excerpt};
+use cutwin_step::{Chain, Event, MachineState, Outputs};
+
+use crate::services;
 
 const DISCOVERED_MACHINES_MAX: usize = 1000;
 
-struct Followed {
-    machine: Machine,
-    gateway: cutwin_gateway::State,
-    wear: cutwin_wear::State,
-    evaluator: cutwin_evaluator::State,
-    dispersion: cutwin_dispersion::State,
-    advisor: cutwin_advisor::State,
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StepError {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error("machine {id:?} {cause}")]
+    BadName { id: String, cause: NameError },
+    #[error("over {DISCOVERED_MACHINES_MAX} machines need a plant file")]
+    TooManyMachines,
 }
 
-struct Services {
-    dispersion: Dispersion,
-    advisor: Advisor,
+struct Followed {
+    machine: Arc<Machine>,
+    gateway: MachineState<State>,
+}
+
+/// The services after the gateway.
+struct Followers {
+    chain: Chain,
+    /// Stands for the gateway's clock.
+    started_us: i64,
+    reports_tools: bool,
 }
 
 pub(crate) struct Pipeline {
     plant: Arc<Plant>,
     /// Any machine that an event names is followed, with every default.
     discovers_machines: bool,
-    services: Services,
     machines: BTreeMap<String, Followed>,
-    started_us: i64,
-    /// It publishes each tool's state after each event.
-    pub(crate) reports_tools: bool,
+    followers: Followers,
 }
 
 impl Pipeline {
     pub(crate) fn new(plant: Arc<Plant>) -> Self {
-        let services =
-            Services { dispersion: Dispersion::new(&plant), advisor: Advisor::new(&plant) };
-        Self {
-            plant,
-            discovers_machines: false,
-            services,
-            machines: BTreeMap::new(),
-            started_us: time::now_us(),
-            reports_tools: false,
-        }
+        let chain = services::chain(
+            &plant,
+            Machine::DEFAULT_CELL,
+            Stages::new(Stage::Wear, Stage::Advisor),
+        );
+        let followers = Followers { chain, started_us: time::now_us(), reports_tools: false };
+        Self { plant, discovers_machines: false, machines: BTreeMap::new(), followers }
     }
 
     pub(crate) fn with_no_plant_file() -> Self {
@@ -64,94 +64,93 @@ impl Pipeline {
         &self.plant.site
     }
 
+    /// Has it publish each tool's state after each event.
+    pub(crate) fn report_tools(&mut self, is_wanted: bool) {
+        self.followers.reports_tools = is_wanted;
+    }
+
     /// Adds to `out` the finished events and the messages that follow from one event.
     pub(crate) fn step(
         &mut self,
-        machine: &str,
+        id: &str,
         event: &MachineEvent,
         out: &mut Outputs,
-    ) -> Result<Outcome, String> {
-        let followed = match self.machines.get_mut(machine) {
+    ) -> Result<Outcome, StepError> {
+        let mut events = Vec::new();
+        let followed = match self.machines.get_mut(id) {
             Some(followed) => followed,
             None => {
-                let followed = Followed::new(self.describe(machine)?);
-                self.machines.entry(machine.to_owned()).or_insert(followed)
+                let mut new =
+                    Followed { machine: self.describe(id)?, gateway: MachineState::default() };
+                put_in_force(&mut new.gateway, &new.machine, None, &mut events);
+                self.machines.entry(id.to_owned()).or_insert(new)
             }
         };
-        let mut events = Vec::new();
-        let outcome = followed.gateway.step(&followed.machine, event, self.started_us, &mut events);
-        followed.pass_on(events, &self.services, self.reports_tools, out);
-        outcome
+        let outcome = followed.gateway.state.step(
+            &followed.machine,
+            event,
+            self.followers.started_us,
+            &mut events,
+        );
+        if !events.is_empty() {
+            self.followers.take(followed, events, out);
+        }
+        Ok(outcome?)
     }
 
     /// A machine that was lost at work, and is not back when its log ends, raises its alert.
     pub(crate) fn end_log(&mut self, out: &mut Outputs) {
-        for followed in self.machines.values_mut() {
-            let mut events = Vec::new();
-            followed.gateway.give_up(&followed.machine, &mut events);
-            followed.pass_on(events, &self.services, self.reports_tools, out);
-        }
+        self.for_each_machine(State::give_up, out);
     }
 
     pub(crate) fn close_work(&mut self, out: &mut Outputs) {
-        for followed in self.machines.values_mut() {
-            let mut events = Vec::new();
-            followed.gateway.finish(&followed.machine, &mut events);
-            followed.pass_on(events, &self.services, self.reports_tools, out);
-        }
+        self.for_each_machine(State::finish, out);
     }
 
     pub(crate) fn take_override(&mut self, machine: &str) -> Option<FeedOverride> {
-        self.machines.get_mut(machine)?.gateway.take_override()
+        self.machines.get_mut(machine)?.gateway.state.take_override()
     }
 
-    fn describe(&self, id: &str) -> Result<Machine, String> {
+    fn for_each_machine(
+        &mut self,
+        work: fn(&mut State, &Machine, &mut Vec<Event>),
+        out: &mut Outputs,
+    ) {
+        for followed in self.machines.values_mut() {
+            let mut events = Vec::new();
+            work(&mut followed.gateway.state, &followed.machine, &mut events);
+            self.followers.take(followed, events, out);
+        }
+    }
+
+    fn describe(&self, id: &str) -> Result<Arc<Machine>, StepError> {
         if !self.discovers_machines {
-            return self.plant.machine(id).cloned();
+            return Ok(self.plant.machine(id).map_err(Refusal::from)?.clone());
         }
-        check_name(id).map_err(|why| format!("machine {:?} {why}", excerpt(id)))?;
+        check_name(id).map_err(|cause| StepError::BadName { id: excerpt(id).into(), cause })?;
         if self.machines.len() == DISCOVERED_MACHINES_MAX {
-            return Err(format!("over {DISCOVERED_MACHINES_MAX} machines need a plant file"));
+            return Err(StepError::TooManyMachines);
         }
-        Ok(Machine::new(id))
+        Ok(Arc::new(Machine::new(id)))
     }
 }
 
-impl Followed {
-    fn new(machine: Machine) -> Self {
-        Self {
-            machine,
-            gateway: Default::default(),
-            wear: Default::default(),
-            evaluator: Default::default(),
-            dispersion: Default::default(),
-            advisor: Default::default(),
-        }
-    }
-
-    fn pass_on(
-        &mut self,
-        events: Vec<Event>,
-        services: &Services,
-        reports_tools: bool,
-        out: &mut Outputs,
-    ) {
+impl Followers {
+    fn take(&mut self, followed: &mut Followed, mut events: Vec<Event>, out: &mut Outputs) {
+        followed.gateway.number(&mut events, self.started_us);
         for mut event in events {
-            let machine = self.machine.running(&event.program);
-            Wear.step(machine, &mut self.wear, &mut event, out);
-            Evaluator.step(machine, &mut self.evaluator, &mut event, out);
-            services.dispersion.step(machine, &mut self.dispersion, &mut event, out);
-            if reports_tools {
-                let report = |wear: &ToolWear| {
-                    services.dispersion.report(machine, &self.dispersion, &wear.tool)
-                };
-                out.publications.extend(event.tools.iter().filter_map(report));
+            self.chain.step(&mut event, out);
+            if self.reports_tools {
+                self.chain.take_reports(out);
             }
-            services.advisor.step(machine, &mut self.advisor, &mut event, out);
+            // Live, this goes by way of the broker.
             for advice in &event.advice {
-                self.gateway.heed(&self.machine, advice);
+                followed.gateway.state.heed(&followed.machine, advice);
             }
             out.events.push(event);
         }
+        // Nobody is there to take these.
+        out.alerts.clear();
+        out.spool(Stage::Dispersion).clear();
     }
 }

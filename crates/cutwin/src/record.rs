@@ -9,7 +9,7 @@ use std::{
 use anyhow::Context;
 use cutwin_api::v1::{WatchEventsRequest, gateway_service_client::GatewayServiceClient};
 use cutwin_gateway::json;
-use cutwin_plant::Plant;
+use cutwin_sources::load_plant;
 use tokio_stream::{StreamExt, StreamMap};
 use tonic::Code;
 
@@ -26,10 +26,10 @@ const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 const LARGEST_BATCH: usize = 64 << 20;
 
 pub(crate) async fn record(args: &Record, output: &mut Output) -> anyhow::Result<()> {
-    let plant = args.twin.processes.plant.as_deref().map(Plant::load).transpose()?;
+    let plant = args.twin.processes.plant.as_deref().map(load_plant).transpose()?;
     let request = WatchEventsRequest { machine: args.twin.machine.clone().unwrap_or_default() };
-    let (mut streams, mut failure) =
-        (StreamMap::new(), anyhow::anyhow!("no process that answers runs a gateway"));
+    let mut streams = StreamMap::new();
+    let mut failure = anyhow::anyhow!("no process that answers runs a gateway");
     let caller = find::caller(plant.as_ref())?;
     for address in find::addresses(plant.as_ref(), &args.twin.processes.grpc).await? {
         let channel = caller.connect(&address, ANSWER_WITHIN).await;

@@ -1,7 +1,8 @@
-//! Runs a server anew whenever its plant file changes, and keeps the old file if the new one fails.
+//! Gives a server each new version of its plant file, and keeps the old one if the new one fails.
 //!
-//! Each version of the file gets a runtime of its own. To drop that ends every task and connection,
-//! so nothing of one version can hold a state file or answer a call under the next.
+//! An edit of machines or operations is taken up as the server runs. One of its own addresses, peers
+//! or accounts starts it anew, in a new runtime. To drop the old runtime ends every task and
+//! connection, so nothing can hold a state file or answer a call under the old terms.
 
 use std::{
     fs,
@@ -11,6 +12,7 @@ use std::{
 };
 
 use cutwin_plant::Plant;
+use cutwin_sources::load_plant;
 use tokio::{
     runtime::Builder,
     sync::{Notify, watch},
@@ -37,12 +39,19 @@ pub(crate) trait Server {
         file_error: watch::Receiver<String>,
     ) -> anyhow::Result<Self::Running>;
 
-    /// Ends cleanly once `until` has.
-    async fn run(
-        &self,
-        running: Self::Running,
-        until: impl Future<Output = ()>,
-    ) -> anyhow::Result<()>;
+    /// Ends only if it fails. It is safe to cancel.
+    async fn watch(&self, running: &mut Self::Running) -> anyhow::Error;
+
+    /// Takes up a plant with the same servers and peers. After an error it is started anew.
+    async fn follow(&self, running: &mut Self::Running, plant: Arc<Plant>) -> anyhow::Result<()>;
+
+    async fn stop(&self, running: Self::Running) -> anyhow::Result<()>;
+}
+
+struct Edit {
+    plant: Arc<Plant>,
+    /// By SIGHUP, which also has secrets and certificates read again.
+    is_restart_asked: bool,
 }
 
 struct PlantFile {
@@ -54,30 +63,34 @@ struct PlantFile {
 }
 
 impl PlantFile {
-    async fn changed(&mut self) {
+    /// Returns whether it was asked for.
+    async fn changed(&mut self) -> bool {
         let mut last = self.bytes.clone();
         loop {
             let is_asked = tokio::time::timeout(LOOK_EVERY, self.hangup.notified()).await.is_ok();
             let bytes = fs::read(&self.path).ok();
             if is_asked || (bytes != self.bytes && bytes == last) {
                 self.bytes = bytes;
-                return;
+                return is_asked;
             }
             last = bytes;
         }
     }
 
-    async fn next(&mut self, vet: impl Fn(&Plant) -> anyhow::Result<()>) -> Plant {
+    async fn next(&mut self, server: &impl Server) -> Edit {
         loop {
-            self.changed().await;
-            match Plant::load(&self.path)
-                .map_err(Into::into)
-                .and_then(|plant| vet(&plant).map(|()| plant))
-            {
-                Ok(plant) => return plant,
+            let is_restart_asked = self.changed().await;
+            let loaded = load_plant(&self.path).map_err(Into::into);
+            match loaded.and_then(|plant| server.vet(&plant).map(|()| plant)) {
+                Ok(plant) => return Edit { plant: Arc::new(plant), is_restart_asked },
                 Err(error) => self.refuse(&error),
             }
         }
+    }
+
+    fn accept(&self) {
+        tracing::info!("the changed plant file is in use");
+        self.error.send_replace(String::new());
     }
 
     fn refuse(&self, error: &anyhow::Error) {
@@ -89,10 +102,13 @@ impl PlantFile {
 }
 
 pub(crate) fn serve(path: &Path, server: &impl Server) -> anyhow::Result<()> {
-    let (stop, hangup) = (CancellationToken::new(), Arc::new(Notify::new()));
+    let stop = CancellationToken::new();
+    let hangup = Arc::new(Notify::new());
     let signals = Builder::new_multi_thread().worker_threads(1).enable_io().build()?;
     signals.block_on(async {
-        let (stopped, stop, hangup) = (stop_signals()?, stop.clone(), hangup.clone());
+        let stopped = stop_signals()?;
+        let stop = stop.clone();
+        let hangup = hangup.clone();
         tokio::spawn(async move {
             stopped.await;
             stop.cancel();
@@ -106,21 +122,19 @@ pub(crate) fn serve(path: &Path, server: &impl Server) -> anyhow::Result<()> {
         hangup,
         error: watch::Sender::default(),
     };
-    let (mut plant, mut before) = (Arc::new(Plant::load(path)?), None::<Arc<Plant>>);
+    let mut plant = Arc::new(load_plant(path)?);
+    let mut fallback: Option<Arc<Plant>> = None;
     server.vet(&plant)?;
     loop {
         let runtime = crate::naps::allow(&mut Builder::new_multi_thread())
             .max_blocking_threads(BLOCKING_THREADS)
             .enable_all()
             .build()?;
-        let running = match (
-            runtime.block_on(server.start(plant.clone(), file.error.subscribe())),
-            before.take(),
-        ) {
+        let started = runtime.block_on(server.start(plant.clone(), file.error.subscribe()));
+        let mut running = match (started, fallback.take()) {
             (Ok(running), None) => running,
             (Ok(running), Some(_)) => {
-                tracing::info!("the changed plant file is in use");
-                file.error.send_replace(String::new());
+                file.accept();
                 running
             }
             (Err(error), None) => return Err(error),
@@ -130,11 +144,37 @@ pub(crate) fn serve(path: &Path, server: &impl Server) -> anyhow::Result<()> {
                 continue;
             }
         };
-        let mut next = None;
-        let until =
-            async { next = stop.run_until_cancelled(file.next(|plant| server.vet(plant))).await };
-        runtime.block_on(server.run(running, until))?;
-        let Some(next) = next else { return Ok(()) };
-        before = Some(std::mem::replace(&mut plant, Arc::new(next)));
+        let following = follow_edits(server, &mut running, &mut plant, &mut file);
+        let ended = runtime.block_on(stop.run_until_cancelled(following)).transpose();
+        let stopped = runtime.block_on(server.stop(running));
+        let Some(next) = ended? else { return stopped };
+        stopped?;
+        fallback = Some(std::mem::replace(&mut plant, next));
+    }
+}
+
+/// Keeps `plant` as the one in use, and returns the first that needs a restart.
+async fn follow_edits<S: Server>(
+    server: &S,
+    running: &mut S::Running,
+    plant: &mut Arc<Plant>,
+    file: &mut PlantFile,
+) -> anyhow::Result<Arc<Plant>> {
+    loop {
+        let edit = tokio::select! {
+            error = server.watch(running) => return Err(error),
+            edit = file.next(server) => edit,
+        };
+        if edit.is_restart_asked
+            || edit.plant.connections_as_written != plant.connections_as_written
+        {
+            return Ok(edit.plant);
+        }
+        if let Err(error) = server.follow(running, edit.plant.clone()).await {
+            tracing::warn!("the changed plant file needs a restart of the services: {error:#}");
+            return Ok(edit.plant);
+        }
+        *plant = edit.plant;
+        file.accept();
     }
 }

@@ -1,10 +1,10 @@
 //! `cutwin report`.
 
-use cutwin_bus::Outputs;
 use cutwin_report::{
     MachineReport, PAGE_MARK, ProgramReport, Tally, TimeZone, ToolReport, page,
     words::{self, counted, duration, known_duration, percent},
 };
+use cutwin_step::Outputs;
 
 use crate::{args::Report, failure::refused, logs::Logs, output::Output, save::replace};
 

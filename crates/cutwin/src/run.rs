@@ -12,7 +12,7 @@ use crate::{
     failure::refused,
     output::Output,
     reload,
-    twin::{NO_HISTORY, OwnBroker, Part, Twin},
+    twin::{NO_HISTORY, OwnBroker, Share, Twin},
 };
 
 pub(crate) fn run(args: &Run, output: &mut Output) -> anyhow::Result<()> {
@@ -28,12 +28,32 @@ struct Runner<'a> {
     output: RefCell<&'a mut Output>,
 }
 
+struct Running {
+    twin: Twin,
+    /// The part of the `ready` line that says where things listen.
+    addresses: String,
+    /// The line, until it has been printed.
+    unannounced: Option<String>,
+}
+
+impl Running {
+    fn announce(&mut self, plant: &Plant, share: &Share) {
+        let services: Vec<&str> = share.stages.iter().map(|stage| stage.name()).collect();
+        self.unannounced = Some(format!(
+            "ready site={} cells={} services={} {}",
+            plant.site,
+            share.cells.join(","),
+            services.join(","),
+            self.addresses
+        ));
+    }
+}
+
 impl reload::Server for Runner<'_> {
-    /// With the line that says it is ready.
-    type Running = (Twin, String);
+    type Running = Running;
 
     fn vet(&self, plant: &Plant) -> anyhow::Result<()> {
-        part(plant, self.args)?;
+        share(plant, self.args)?;
         Accounts::read(&plant.accounts)?;
         self.broker.vet(plant)
     }
@@ -42,44 +62,54 @@ impl reload::Server for Runner<'_> {
         &self,
         plant: Arc<Plant>,
         file_error: watch::Receiver<String>,
-    ) -> anyhow::Result<Self::Running> {
-        let (args, part) = (self.args, part(&plant, self.args)?);
+    ) -> anyhow::Result<Running> {
+        let args = self.args;
+        let share = share(&plant, args)?;
         if plant.influxdb.is_none() {
             tracing::info!("{NO_HISTORY}");
         }
-        let services: Vec<&str> = part.stages.iter().map(|stage| stage.name()).collect();
-        let (site, cells, services) = (&plant.site, part.cells.join(","), services.join(","));
         let broker = self.broker.connection(&plant)?;
-        let mut line =
-            format!("ready site={site} cells={cells} services={services} broker={broker}");
-        let mut twin = Twin::start(plant, broker, part, file_error).await?;
-        line += &format!(" grpc={}", twin.site.grpc);
+        let mut addresses = format!("broker={broker}");
+        let mut twin = Twin::start(plant.clone(), broker, share.clone(), file_error).await?;
+        addresses += &format!(" grpc={}", twin.site.grpc);
         if let Some(url) = &twin.metrics_url {
-            line += &format!(" metrics={url}");
+            addresses += &format!(" metrics={url}");
         }
         if args.console.is_some() || (args.only.is_empty() && args.cell.is_empty()) {
-            line += &format!(" console={}", twin.serve_console(args.console).await?.url);
+            addresses += &format!(" console={}", twin.serve_console(args.console).await?.url);
         }
-        Ok((twin, line))
+        let mut running = Running { twin, addresses, unannounced: None };
+        running.announce(&plant, &share);
+        Ok(running)
     }
 
-    async fn run(
-        &self,
-        (twin, line): Self::Running,
-        until: impl Future<Output = ()>,
-    ) -> anyhow::Result<()> {
-        let ready = twin.ready();
-        let announce = async {
-            ready.await;
-            self.output.borrow_mut().line(line)?;
-            self.output.borrow_mut().flush()?;
-            std::future::pending().await
-        };
-        twin.run(announce, until).await
+    async fn watch(&self, running: &mut Running) -> anyhow::Error {
+        let ready = running.twin.ready();
+        tokio::select! {
+            error = running.twin.failure() => return error,
+            () = ready => {}
+        }
+        if let Some(line) = running.unannounced.take()
+            && let Err(error) = self.output.borrow_mut().line_now(line)
+        {
+            return error;
+        }
+        running.twin.failure().await
+    }
+
+    async fn follow(&self, running: &mut Running, plant: Arc<Plant>) -> anyhow::Result<()> {
+        let share = share(&plant, self.args)?;
+        running.twin.follow_plant(plant.clone(), &share.cells).await?;
+        running.announce(&plant, &share);
+        Ok(())
+    }
+
+    async fn stop(&self, running: Running) -> anyhow::Result<()> {
+        running.twin.stop().await
     }
 }
 
-fn part(plant: &Plant, args: &Run) -> anyhow::Result<Part> {
+fn share(plant: &Plant, args: &Run) -> anyhow::Result<Share> {
     let known: Vec<&str> = plant.cells().into_iter().collect();
     if let Some(cell) = args.cell.iter().find(|cell| !known.contains(&cell.as_str())) {
         return Err(refused(format!(
@@ -107,7 +137,7 @@ fn part(plant: &Plant, args: &Run) -> anyhow::Result<Part> {
         .filter(|cell| args.cell.is_empty() || args.cell.contains(cell))
         .collect();
     let Run { data_dir, grpc, metrics, advertise, afresh, .. } = args;
-    Ok(Part {
+    Ok(Share {
         stages,
         cells,
         data_dir: data_dir.clone(),

@@ -93,7 +93,8 @@ impl FeatureState {
     /// Parts that were cut after `time_us` were the new edge's, though it was reported late.
     pub(crate) fn change_edge(&mut self, feature: &Feature, time_us: i64, conditions: Conditions) {
         self.tracker.change_edge(&feature.control.tolerance);
-        (self.offsets_spent, self.unread_parts) = (false, 0);
+        self.offsets_spent = false;
+        self.unread_parts = 0;
         self.made.retain(|made| made.cut_us > time_us);
         self.trail.parts -= self.made.len() as i64;
         self.trail.change(None);

@@ -1,32 +1,34 @@
 use std::pin::Pin;
 
 use cutwin_api::v1::{
-    Alert, ForecastRequest, ForecastResponse, ListAlertsRequest, ListAlertsResponse,
-    ListFeaturesRequest, ListFeaturesResponse, ListSizeChartsRequest, ListSizeChartsResponse,
-    WatchAlertsRequest, WatchAlertsResponse,
+    ForecastRequest, ForecastResponse, ListAlertsRequest, ListAlertsResponse, ListFeaturesRequest,
+    ListFeaturesResponse, ListSizeChartsRequest, ListSizeChartsResponse, WatchAlertsRequest,
+    WatchAlertsResponse,
     dispersion_service_server::{DispersionService, DispersionServiceServer},
 };
-use cutwin_bus::{Directory, Follower};
+use cutwin_bus::Directory;
+use cutwin_engineering::forecast;
+use cutwin_step::Alert;
 use tokio::sync::broadcast;
 use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
 use tonic::{Request, Response, Status};
 
-use crate::{Dispersion, forecast::forecast};
+use crate::State;
 
 pub fn grpc(
-    directory: Directory<Follower<Dispersion>>,
+    directory: Directory<State>,
     alerts: broadcast::Sender<Alert>,
 ) -> DispersionServiceServer<impl DispersionService> {
-    DispersionServiceServer::new(Face { directory, alerts })
+    DispersionServiceServer::new(GrpcServer { directory, alerts })
 }
 
-struct Face {
-    directory: Directory<Follower<Dispersion>>,
+struct GrpcServer {
+    directory: Directory<State>,
     alerts: broadcast::Sender<Alert>,
 }
 
 #[tonic::async_trait]
-impl DispersionService for Face {
+impl DispersionService for GrpcServer {
     type WatchAlertsStream =
         Pin<Box<dyn Stream<Item = Result<WatchAlertsResponse, Status>> + Send>>;
 
@@ -68,7 +70,9 @@ impl DispersionService for Face {
             self.directory.of_tool(&request.machine, &request.tool, |operation, state| {
                 state.learnt(operation)
             })?;
-        forecast(&operation, learnt, request).map(Response::new).map_err(Status::invalid_argument)
+        forecast(&operation, learnt, request)
+            .map(Response::new)
+            .map_err(|why| Status::invalid_argument(why.to_string()))
     }
 
     async fn watch_alerts(
@@ -77,7 +81,8 @@ impl DispersionService for Face {
     ) -> Result<Response<Self::WatchAlertsStream>, Status> {
         let machine = request.into_inner().machine;
         // Subscribed before the open ones are read, so that nothing falls between the two.
-        let changes = BroadcastStream::new(self.alerts.subscribe());
+        let changes = BroadcastStream::new(self.alerts.subscribe())
+            .map(|change| change.map(|alert| alert.to_message()));
         let open = self.directory.collect(&machine, |_, state| state.alerts())?;
         let answers =
             tokio_stream::iter(open).map(Ok).chain(changes).filter_map(

@@ -1,5 +1,6 @@
 //! How fast a machine makes parts, and how warm that keeps it.
 
+use cutwin_alerts::Due;
 use cutwin_api::time;
 use cutwin_cutting::{Usual, size::warmth_after};
 use cutwin_plant::Machine;
@@ -32,43 +33,19 @@ impl Rhythm {
 
     /// The machine's lead, in parts.
     pub(crate) fn lead_parts(&self, machine: &Machine) -> u32 {
-        let by_time =
-            self.cycle_s().map_or(0, |cycle_s| (machine.lead_time_s / cycle_s).ceil() as u32);
-        by_time.clamp(machine.lead_parts, Self::LONGEST_LEAD_PARTS.max(machine.lead_parts))
+        let by_time = self
+            .cycle_s()
+            .map_or(0, |cycle_s| (machine.timing.lead_time_s / cycle_s).ceil() as u32);
+        by_time.clamp(
+            machine.timing.lead_parts,
+            Self::LONGEST_LEAD_PARTS.max(machine.timing.lead_parts),
+        )
     }
 
     pub(crate) fn due_in(&self, parts: u32) -> Due {
         Due {
             parts: Some(parts),
             seconds: self.cycle_s().map(|cycle_s| (f64::from(parts) * cycle_s).round()),
-        }
-    }
-}
-
-/// How long there is to act.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Due {
-    pub(crate) parts: Option<u32>,
-    pub(crate) seconds: Option<f64>,
-}
-
-impl Due {
-    pub(crate) const NOW: Self = Self { parts: Some(0), seconds: Some(0.0) };
-
-    pub(crate) fn is_now(self) -> bool {
-        self.parts.map_or(self.seconds == Some(0.0), |parts| parts == 0)
-    }
-
-    pub(crate) fn spoken(self) -> String {
-        let about = self.seconds.map(time::spoken);
-        match (self.parts, about) {
-            _ if self.is_now() => "now".into(),
-            (Some(parts), about) => {
-                let about = about.map(|about| format!(" (about {about})")).unwrap_or_default();
-                format!("within {parts} {}{about}", if parts == 1 { "part" } else { "parts" })
-            }
-            (None, Some(about)) => format!("within {about}"),
-            (None, None) => "when convenient".into(),
         }
     }
 }

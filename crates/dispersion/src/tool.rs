@@ -1,7 +1,8 @@
 //! What the dispersion service knows of a tool: its wear, and how much it cuts for a part.
 
+use cutwin_alerts::Due;
 use cutwin_api::{
-    ToolReport, condition,
+    Condition, ToolReport,
     v1::{Finish, ToolWear},
 };
 use cutwin_cutting::{
@@ -11,7 +12,7 @@ use cutwin_cutting::{
 use cutwin_plant::{Feature, Operation};
 use serde::{Deserialize, Serialize};
 
-use crate::rhythm::{Due, Rhythm};
+use crate::rhythm::Rhythm;
 
 /// The forecast looks this far ahead, at least and at most.
 const FEWEST_PARTS_AHEAD: usize = 20;
@@ -59,7 +60,8 @@ impl Tool {
             self.fresh_life_shares =
                 Some([wear.life_left_low_s, wear.life_left_high_s].map(|s| s / wear.life_left_s));
         }
-        (self.wear, self.finish) = (Some(wear.clone()), finish.clone());
+        self.wear = Some(wear.clone());
+        self.finish = finish.clone();
         is_new
     }
 
@@ -83,23 +85,20 @@ impl Tool {
 
     /// False while the load shows the tool to be broken or missing.
     pub(crate) fn is_sound(&self) -> bool {
-        self.wear.as_ref().is_none_or(|wear| {
-            ![condition::BROKEN, condition::MISSING].contains(&wear.condition.as_str())
-        })
+        self.wear.as_ref().is_none_or(|wear| wear.edge_condition() == Condition::Sound)
     }
 
     pub(crate) fn has_ever_cut(&self) -> bool {
         self.last_cut_us > 0
     }
 
-    /// Closes the count for this part, and says whether the tool worked on it. One whose cutting
-    /// is not reported at all is taken to work on every part.
+    /// Closes the count for this part, and says whether the tool was seen to cut in it.
     pub(crate) fn finish_part(&mut self) -> bool {
         let cut_s = std::mem::take(&mut self.cut_in_this_part_s);
         if cut_s > 0.0 {
             self.cut_per_part_s.add(cut_s);
         }
-        cut_s > 0.0 || !self.has_ever_cut()
+        cut_s > 0.0
     }
 
     /// Whether the part in the machine was mostly cut by `time_us`, too soon for an offset.
@@ -120,14 +119,21 @@ impl Tool {
     ) -> impl Iterator<Item = Conditions> + use<'a> {
         let programmed = operation.programmed;
         let (cut, mut vb_mm, pace) = match &self.wear {
-            Some(wear) => {
+            Some(wear) if wear.operation == operation.id => {
                 (operation.cut(wear.speed_m_min, wear.feed_mm_rev), self.smooth_vb_mm, wear.pace)
             }
+            // The regime that is reported is that of the tool's final pass.
+            Some(wear) => (
+                operation.cut(programmed.speed_m_min, programmed.feed_mm_rev),
+                self.smooth_vb_mm,
+                wear.pace,
+            ),
             None => (operation.cut(programmed.speed_m_min, programmed.feed_mm_rev), 0.0, 1.0),
         };
         let per_part_s = self.cut_per_part_s.value().unwrap_or(0.0);
         let mut to_cut_s = (per_part_s - self.cut_in_this_part_s).max(0.0);
-        let (mut warmth, cycle_s) = (rhythm.warmth, rhythm.cycle_s().unwrap_or(0.0));
+        let mut warmth = rhythm.warmth;
+        let cycle_s = rhythm.cycle_s().unwrap_or(0.0);
         (0..=MOST_PARTS_AHEAD).map_while(move |ahead| {
             let conditions = feature.physics.conditions(&operation.setup, &cut, vb_mm, warmth);
             let within_life =
@@ -138,7 +144,7 @@ impl Tool {
                 pace * std::mem::replace(&mut to_cut_s, per_part_s),
             );
             warmth = warmth_after(warmth, 0.0, cycle_s);
-            within_life.then_some(conditions)
+            if within_life { Some(conditions) } else { None }
         })
     }
 

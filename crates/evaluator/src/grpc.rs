@@ -4,26 +4,25 @@ use cutwin_api::v1::{
     SurfaceRequest, SurfaceResponse,
     evaluator_service_server::{EvaluatorService, EvaluatorServiceServer},
 };
-use cutwin_bus::{Directory, Follower, heavy};
-use cutwin_plant::{DynamicsFile, Problem};
+use cutwin_bus::{Directory, heavy};
+use cutwin_engineering::{
+    RequestError, design, fit, predict, predict_for_tool, predict_rows, surface,
+};
+use cutwin_plant::DynamicsFile;
 use tonic::{Request, Response, Status};
 
-use crate::{
-    Evaluator, design, fit, predict, predict::predict_for_tool, predictor::predict_rows, surface,
-};
+use crate::State;
 
 const REQUEST_BYTES_MAX: usize = 64 << 20;
 
-pub fn grpc(
-    directory: Directory<Follower<Evaluator>>,
-) -> EvaluatorServiceServer<impl EvaluatorService> {
-    EvaluatorServiceServer::new(Face(directory)).max_decoding_message_size(REQUEST_BYTES_MAX)
+pub fn grpc(directory: Directory<State>) -> EvaluatorServiceServer<impl EvaluatorService> {
+    EvaluatorServiceServer::new(GrpcServer(directory)).max_decoding_message_size(REQUEST_BYTES_MAX)
 }
 
-struct Face(Directory<Follower<Evaluator>>);
+struct GrpcServer(Directory<State>);
 
 #[tonic::async_trait]
-impl EvaluatorService for Face {
+impl EvaluatorService for GrpcServer {
     async fn list_finishes(
         &self,
         request: Request<ListFinishesRequest>,
@@ -44,16 +43,18 @@ impl EvaluatorService for Face {
                 self.0.of_tool(&request.machine, &request.tool, |o, state| {
                     state.tools.get(&o.tool).cloned().unwrap_or_default()
                 })?;
-            predict_for_tool(request, &operation, tool)
+            predict_for_tool(request, &operation, tool.learnt_finish(&operation, request.emf_mv))
         };
-        answer.map(Response::new).map_err(Status::invalid_argument)
+        answer.map(Response::new).map_err(|why| Status::invalid_argument(why.to_string()))
     }
 
     async fn design(
         &self,
         request: Request<DesignRequest>,
     ) -> Result<Response<DesignResponse>, Status> {
-        design(request.get_ref()).map(Response::new).map_err(Status::invalid_argument)
+        design(request.get_ref())
+            .map(Response::new)
+            .map_err(|why| Status::invalid_argument(why.to_string()))
     }
 
     async fn fit(&self, request: Request<FitRequest>) -> Result<Response<FitResponse>, Status> {
@@ -76,7 +77,7 @@ impl EvaluatorService for Face {
             .map_err(|why| Status::resource_exhausted(why.to_string()))?;
         heavy(move || {
             let request = request.get_ref();
-            let file = DynamicsFile::parse(&request.job).map_err(|found| Problem::told(&found))?;
+            let file = DynamicsFile::parse(&request.job).map_err(RequestError::File)?;
             pool.install(|| surface(&file, request, |_, _| {}))
         })
         .await

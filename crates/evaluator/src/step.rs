@@ -1,12 +1,8 @@
 use std::collections::BTreeMap;
 
-use cutwin_api::{
-    Stage,
-    stream::{Event, event::Body},
-    v1::Finish,
-};
-use cutwin_bus::{Outputs, Service};
+use cutwin_api::{Stage, v1::Finish};
 use cutwin_plant::{Machine, Operation};
+use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
 use crate::tool::Tool;
@@ -30,8 +26,9 @@ impl State {
                 std::mem::replace(tool, self.set_aside.remove(&operation.id).unwrap_or_default());
             tool.operation.clone_from(&operation.id);
             left.vibration.change_edge();
-            self.set_aside
-                .extend((!left.operation.is_empty()).then(|| (left.operation.clone(), left)));
+            if !left.operation.is_empty() {
+                self.set_aside.insert(left.operation.clone(), left);
+            }
         }
         tool
     }
@@ -45,13 +42,31 @@ impl State {
     }
 }
 
-impl Service for Evaluator {
+impl ServiceState for State {
     const STAGE: Stage = Stage::Evaluator;
+
+    type Format1 = Self;
+    const FORMAT_1_FIELD: &str = "set_aside";
+
+    fn upgrade(old: Self, _: &Machine) -> Self {
+        old
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.tools);
+        change.rename_operations(&mut self.set_aside);
+        for tool in self.tools.values_mut().chain(self.set_aside.values_mut()) {
+            change.rename_operation(&mut tool.operation);
+        }
+    }
+}
+
+impl Service for Evaluator {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, _: &mut Outputs) {
         match &event.body {
-            Some(Body::Vibration(frame)) => {
+            Body::Vibration(frame) => {
                 let vibration =
                     &mut state.tool(&event.tool, machine.operation(&event.tool)).vibration;
                 event.chatter.extend(vibration.hear(
@@ -60,7 +75,7 @@ impl Service for Evaluator {
                     frame,
                 ));
             }
-            Some(Body::Part(_)) => {
+            Body::Part(_) => {
                 let tools = state.tools.iter_mut();
                 event
                     .chatter
@@ -69,18 +84,18 @@ impl Service for Evaluator {
             _ => {}
         }
         for wear in &event.tools {
-            let operation = machine.operation(&wear.tool);
+            let operation = machine.operation_by_id(&wear.operation);
             let tool = state.tool(&wear.tool, operation);
             tool.follow(wear);
             match &event.body {
                 // A reading on an edge that has not cut is of the last edge's part.
-                Some(Body::Roughness(reading))
+                Body::Roughness(reading)
                     if event.time_us > wear.edge_started_us
                         && (wear.cutting_s > 0.0 || wear.edge == 1) =>
                 {
                     tool.read(operation, wear, reading.ra_um);
                 }
-                Some(Body::TrialPass(pass)) => tool.trial_pass(pass.emf_mv, event.time_us),
+                Body::TrialPass(pass) => tool.trial_pass(pass.emf_mv, event.time_us),
                 _ => {}
             }
             event.finishes.push(tool.evaluate(operation, wear));
@@ -119,7 +134,10 @@ mod tests {
 
     fn take(machine: &str, state: &mut State, wear: ToolWear, body: Option<Body>) -> Finish {
         let plant = Plant::parse(include_str!("../../../deploy/plant.toml")).unwrap();
-        let mut event = Event { time_us: 1, tools: vec![wear], body, ..Event::default() };
+        let operation = plant.machines[machine].operation(&wear.tool).id.clone();
+        let body = body.unwrap_or(Body::Window(Default::default()));
+        let mut event = Event::new(machine, 1, wear.tool.clone(), body);
+        event.tools.push(ToolWear { operation, ..wear });
         Evaluator.step(&plant.machines[machine], state, &mut event, &mut Outputs::default());
         event.finishes.remove(0)
     }
@@ -183,7 +201,8 @@ mod tests {
 
     #[test]
     fn a_trial_pass_brings_in_the_thermo_emf_model_and_outlasts_the_edge() {
-        let (mut state, cut) = (State::default(), wear("T3", 140.0, 0.11));
+        let mut state = State::default();
+        let cut = wear("T3", 140.0, 0.11);
         let found = trial_pass("lathe-1", &mut state, cut.clone(), 10.8);
         let expected = 1.593 * (90.0f64 / 86.0).powf(0.65) * 1.5f64.powf(0.36);
         assert!(found.model.starts_with("thermo-EMF") && (found.ra_um - expected).abs() < 0.002);
@@ -194,7 +213,8 @@ mod tests {
 
     #[test]
     fn what_was_measured_survives_a_change_of_model_and_a_new_reading_still_tells() {
-        let (mut state, cut) = (State::default(), wear("T3", 160.0, 0.12));
+        let mut state = State::default();
+        let cut = wear("T3", 160.0, 0.12);
         let measured =
             [1.2; 3].map(|ra_um| step("lathe-1", &mut state, cut.clone(), Some(ra_um)).ra_um);
         let [first, second] =

@@ -3,8 +3,9 @@
 use cutwin_api::v1::{Finish, ToolWear};
 use cutwin_cutting::{
     Roughness, Z_90,
-    finish::{Calibration, Gains, Surface},
+    finish::{Calibration, Gains},
 };
+use cutwin_engineering::{LatestCut, LearntFinish};
 use cutwin_plant::Operation;
 use serde::{Deserialize, Serialize};
 
@@ -53,8 +54,25 @@ impl Tool {
         }
     }
 
-    pub(crate) fn readings(&self) -> u32 {
-        self.calibration.readings()
+    /// For a prediction, which may bring a reading of thermo-EMF of its own.
+    pub(crate) fn learnt_finish(
+        mut self,
+        operation: &Operation,
+        emf_mv: Option<f64>,
+    ) -> LearntFinish {
+        if let Some(emf_mv) = emf_mv {
+            self.trial_pass(emf_mv, i64::MAX);
+        }
+        let latest = |LastCut { speed_m_min, feed_mm_rev, vb_mm, .. }| LatestCut {
+            speed_m_min,
+            feed_mm_rev,
+            vb_mm,
+        };
+        LearntFinish {
+            roughness: self.roughness(operation),
+            calibration: self.calibration,
+            latest: self.last.map(latest),
+        }
     }
 
     /// The calibrated model. A trial pass, or an edit of the plant file, may have made it another.
@@ -63,7 +81,8 @@ impl Tool {
         let model = operation.roughness.learnt(emf_mv, Gains::default());
         let name = model.name();
         if name != self.finish.model {
-            let (speed_m_min, feed_mm_rev) = (model.inputs.speed_m_min, model.inputs.feed_mm_rev);
+            let speed_m_min = model.inputs.speed_m_min;
+            let feed_mm_rev = model.inputs.feed_mm_rev;
             self.calibration.doubt_model(model.log_deviation(speed_m_min, feed_mm_rev));
             if let Some(last) = self.last {
                 let now_um = model.model_um(last.speed_m_min, last.feed_mm_rev);
@@ -72,11 +91,6 @@ impl Tool {
             self.finish.model = name;
         }
         Roughness { gains: self.calibration.gains(), ..model }
-    }
-
-    /// One deviation of the logarithm of a part's Ra.
-    pub(crate) fn log_deviation(&self, surface: Surface) -> f64 {
-        self.calibration.factor(surface).1
     }
 
     pub(crate) fn read(&mut self, operation: &Operation, wear: &ToolWear, ra_um: f64) {
@@ -88,11 +102,14 @@ impl Tool {
 
     pub(crate) fn evaluate(&mut self, operation: &Operation, wear: &ToolWear) -> Finish {
         let ToolWear { speed_m_min, feed_mm_rev, vb_mm, .. } = *wear;
-        let (roughness, worn) = (self.roughness(operation), vb_mm / operation.life.vb_max_mm);
-        let (calibration, surface) = (&self.calibration, roughness.surface(feed_mm_rev, worn));
+        let roughness = self.roughness(operation);
+        let worn = vb_mm / operation.life.vb_max_mm;
+        let calibration = &self.calibration;
+        let surface = roughness.surface(feed_mm_rev, worn);
         let model_um = roughness.model_um(speed_m_min, feed_mm_rev);
         let (factor, deviation) = calibration.factor(surface);
-        let (ra_um, doubt) = (factor * model_um, (Z_90 * deviation).exp());
+        let ra_um = factor * model_um;
+        let interval_ratio = (Z_90 * deviation).exp();
         // Once measured, the limit is held by nineteen parts in twenty, and not only by their mean.
         let is_calibrated = calibration.readings() >= READINGS_TO_FORECAST;
         let margin = if is_calibrated { (Z_90 * calibration.scatter()).exp() } else { 1.0 };
@@ -106,8 +123,8 @@ impl Tool {
         if self.trial.is_some_and(|(_, time_us)| time_us < wear.edge_started_us) {
             warnings.push("the thermo-EMF was read on an earlier edge".into());
         }
-        let (cut, factors) =
-            (operation.cut(speed_m_min, feed_mm_rev), roughness.factors(speed_m_min, feed_mm_rev));
+        let cut = operation.cut(speed_m_min, feed_mm_rev);
+        let factors = roughness.factors(speed_m_min, feed_mm_rev);
         self.last = Some(LastCut { speed_m_min, feed_mm_rev, vb_mm, model_um });
         self.finish = Finish {
             machine: wear.machine.clone(),
@@ -116,8 +133,8 @@ impl Tool {
             model: std::mem::take(&mut self.finish.model),
             assumed: operation.is_assumed(),
             ra_um,
-            ra_low_um: ra_um / doubt,
-            ra_high_um: ra_um * doubt,
+            ra_low_um: ra_um / interval_ratio,
+            ra_high_um: ra_um * interval_ratio,
             sm_mm: roughness.laws.sm_mm.at(factors),
             pz_n: roughness.laws.pz_n.at(factors),
             warnings,

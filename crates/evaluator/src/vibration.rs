@@ -49,7 +49,9 @@ struct Open {
 
 impl Vibration {
     pub(crate) fn change_edge(&mut self) {
-        (self.heard_s, self.fresh_s, self.open) = (0.0, 0.0, None);
+        self.heard_s = 0.0;
+        self.fresh_s = 0.0;
+        self.open = None;
     }
 
     /// Says when chatter starts, starts again at another speed, or is over.
@@ -94,20 +96,25 @@ impl Vibration {
         let new = Open { spindle_rpm, speeds, calm_s: 0.0, is_next_part: false };
         self.open =
             Some(same.map_or(new, |open| Open { calm_s: 0.0, is_next_part: false, ..open }));
-        same.is_none().then(|| Chatter {
-            tool: tool.into(),
-            is_raised: true,
-            frequency_hz,
-            spindle_rpm,
-            calmer_rpm: calmer(operation, frequency_hz, spindle_rpm)
-                .filter(|_| speeds <= SPEEDS_TO_TRY),
-        })
+        if same.is_none() {
+            Some(Chatter {
+                tool: tool.into(),
+                is_raised: true,
+                frequency_hz,
+                spindle_rpm,
+                calmer_rpm: calmer(operation, frequency_hz, spindle_rpm)
+                    .filter(|_| speeds <= SPEEDS_TO_TRY),
+            })
+        } else {
+            None
+        }
     }
 
     pub(crate) fn finish_part(&mut self, tool: &str) -> Option<Chatter> {
         let open = self.open.as_mut()?;
         let was_calm = open.is_next_part && open.calm_s > CALM_PART_S;
-        (open.is_next_part, open.calm_s) = (true, 0.0);
+        open.is_next_part = true;
+        open.calm_s = 0.0;
         self.open.take_if(|_| was_calm).map(|_| over(tool))
     }
 
@@ -127,10 +134,14 @@ impl Vibration {
     pub(crate) fn describe(&self, finish: &mut Finish) {
         let [radial, axial] =
             self.variance.map(|variance| (self.heard_s > 0.0).then_some(variance));
-        let ratio = (self.fresh_s >= FRESH_FOR_S && self.fresh_variance > 0.0)
-            .then(|| self.variance.iter().sum::<f64>() / self.fresh_variance);
-        (finish.radial_variance_m2_s4, finish.axial_variance_m2_s4, finish.vibration_ratio) =
-            (radial, axial, ratio);
+        let ratio = if self.fresh_s >= FRESH_FOR_S && self.fresh_variance > 0.0 {
+            Some(self.variance.iter().sum::<f64>() / self.fresh_variance)
+        } else {
+            None
+        };
+        finish.radial_variance_m2_s4 = radial;
+        finish.axial_variance_m2_s4 = axial;
+        finish.vibration_ratio = ratio;
         if ratio.is_some_and(|ratio| ratio > WORTH_A_WARNING) {
             finish.warnings.push(
                 "the tool vibrates over twice as much as when fresh, so Ra may be above this"

@@ -32,12 +32,19 @@ impl Overload {
 
     /// Returns the new state, if it has changed.
     pub(crate) fn judge(&mut self, strain: Strain, dt_s: f64) -> Option<bool> {
-        self.over_s =
-            (strain != Strain::None).then(|| self.over_s.map_or(0.0, |over_s| over_s + dt_s));
+        self.over_s = if strain != Strain::None {
+            Some(self.over_s.map_or(0.0, |over_s| over_s + dt_s))
+        } else {
+            None
+        };
         self.calm_s = if strain == Strain::None { self.calm_s + dt_s } else { 0.0 };
         let needed_s = if strain == Strain::AtLowestFeed { SURE_S } else { UNHEEDED_S };
         let is_over = self.over_s.is_some_and(|over_s| over_s > needed_s - 1e-6);
         let is_raised = is_over || (self.is_raised && self.calm_s < CALM_S);
-        (std::mem::replace(&mut self.is_raised, is_raised) != is_raised).then_some(is_raised)
+        if std::mem::replace(&mut self.is_raised, is_raised) != is_raised {
+            Some(is_raised)
+        } else {
+            None
+        }
     }
 }

@@ -36,15 +36,17 @@ impl Sensor {
     pub(crate) fn is_live(&mut self, load: f64, dt_s: f64) -> bool {
         let change = load - std::mem::replace(&mut self.last, load);
         if change == 0.0 {
-            (self.same_s, self.same_samples) =
-                (self.same_s + dt_s, self.same_samples.saturating_add(1));
+            self.same_s += dt_s;
+            self.same_samples = self.same_samples.saturating_add(1);
             return self.turns < NOISY
                 || self.same_s < FROZEN_S
                 || self.same_samples < FROZEN_SAMPLES;
         }
         self.turns *= 0.95f64.powi(self.same_samples.min(200) as i32);
         self.turns += (f64::from(change * self.last_change < 0.0) - self.turns) * 0.05;
-        (self.last_change, self.same_s, self.same_samples) = (change, 0.0, 0);
+        self.last_change = change;
+        self.same_s = 0.0;
+        self.same_samples = 0;
         true
     }
 

@@ -7,6 +7,7 @@ use cutwin_api::{
     v1::{FeedAdvice, FeedOverride, FeedStatus, LoadLimit, Sample},
 };
 use cutwin_plant::{Machine, Operation};
+use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -50,16 +51,14 @@ impl FeedLoop {
     /// Whether samples are of no concern to it, as on most machines.
     #[inline]
     pub fn is_idle(&self, machine: &Machine) -> bool {
-        let asks = |one: &Operation| one.adaptive_feed.is_some() || one.advice.is_asked_for;
-        self.advice.is_none()
-            && self.overload.is_calm()
-            && !machine.all_operations.iter().any(|operation| asks(operation))
+        self.advice.is_none() && self.overload.is_calm() && !machine.uses_feed_loop()
     }
 
     /// `tool` is under its name in the plant file, and empty for none.
     pub fn sample(
         &mut self,
         machine: &Machine,
+        operation: &Operation,
         time_us: i64,
         tool: &str,
         sample: &Sample,
@@ -67,12 +66,11 @@ impl FeedLoop {
         let dt_s = time::seconds(time_us - self.time_us);
         // A sample that fills an old hole is passed over. One far ahead with a wrong date, though,
         // must not silence the loop until that date.
-        if dt_s <= 0.0 && -dt_s <= machine.sample_timeout_s {
+        if dt_s <= 0.0 && -dt_s <= machine.timing.sample_timeout_s {
             return Answer::default();
         }
-        let operation = machine.operation(tool);
         let follows_on = dt_s > 0.0
-            && dt_s <= machine.sample_timeout_s
+            && dt_s <= machine.timing.sample_timeout_s
             && tool == self.tool
             && operation.id == self.operation;
         self.time_us = time_us;
@@ -119,6 +117,13 @@ impl FeedLoop {
         Answer { advice: is_news.then_some(advice), overload }
     }
 
+    pub fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.rename_operations(&mut self.tools);
+        change.rename_operation(&mut self.operation);
+        change.respell_tool(&mut self.tool);
+        change.respell_tool(&mut self.overloaded_tool);
+    }
+
     pub fn finish_part(&mut self) {
         self.reports_parts = true;
         self.tools.values_mut().for_each(Tool::finish_part);
@@ -149,7 +154,8 @@ impl FeedLoop {
 
     pub fn status(&self, machine: &Machine) -> FeedStatus {
         let limit = |operation: &Operation| {
-            let (adaptive, fresh) = (operation.adaptive_feed.as_ref()?, Tool::default());
+            let adaptive = operation.adaptive_feed.as_ref()?;
+            let fresh = Tool::default();
             let (signal, limit) =
                 self.tools.get(&operation.id).unwrap_or(&fresh).limit(adaptive)?;
             Some(LoadLimit { tool: operation.tool.clone(), signal: signal.into(), limit })
@@ -178,7 +184,7 @@ impl FeedLoop {
     /// One last word for a tool that has left, in case the control missed that advice is by tool.
     fn release(&mut self, machine: &Machine) -> Option<FeedOverride> {
         let last = self.advice.take().filter(|last| {
-            last.override_pct != 100.0 && machine.operation(&last.tool).is_governed()
+            last.override_pct != 100.0 && machine.passes_of(&last.tool).any(Operation::is_governed)
         })?;
         Some(FeedOverride {
             time_us: self.time_us,
@@ -214,7 +220,8 @@ impl FeedLoop {
         let Motion::Feeding { actual: Some(actual), programmed_mm_rev } = motion else {
             return;
         };
-        let (rpm, programmed) = (sample.spindle_rpm.map(f64::abs), operation.programmed);
+        let rpm = sample.spindle_rpm.map(f64::abs);
+        let programmed = operation.programmed;
         let rate = if is_governed {
             actual
         } else {

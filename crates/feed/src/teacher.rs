@@ -39,7 +39,7 @@ impl Teacher {
     /// The signal, and its peak.
     pub(crate) fn lesson(&self) -> Option<(&'static str, f64)> {
         let signal = Load::SIGNALS.into_iter().find(|signal| *signal == self.signal)?;
-        self.is_done.then_some((signal, self.peak))
+        if self.is_done { Some((signal, self.peak)) } else { None }
     }
 
     pub(crate) fn watch(&mut self, sample: &Sample, is_feeding: bool, dt_s: f64) {
@@ -56,7 +56,8 @@ impl Teacher {
             smooth + (load - smooth) * closing(dt_s, SMOOTHING_S)
         });
         if let Some(smooth) = self.smooth {
-            (self.peak, self.seen_s) = (self.peak.max(smooth), self.seen_s + dt_s);
+            self.peak = self.peak.max(smooth);
+            self.seen_s += dt_s;
         }
     }
 

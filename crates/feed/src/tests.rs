@@ -20,7 +20,8 @@ impl Rig {
             format!("[operation.adaptive_feed]\nmax_pct = 150\n{keys}\n[[operation.feature]]");
         let text =
             include_str!("../../../deploy/plant.toml").replacen("[[operation.feature]]", &table, 1);
-        let (plant, feed_loop) = (Plant::parse(&text).unwrap(), FeedLoop::default());
+        let plant = Plant::parse(&text).unwrap();
+        let feed_loop = FeedLoop::default();
         Self {
             plant,
             feed_loop,
@@ -46,7 +47,13 @@ impl Rig {
             };
             edit(&mut sample);
             let machine = &self.plant.machines["lathe-1"];
-            let answer = self.feed_loop.sample(machine, 20_000 * self.ticks, &sample.tool, &sample);
+            let answer = self.feed_loop.sample(
+                machine,
+                machine.operation(&sample.tool),
+                20_000 * self.ticks,
+                &sample.tool,
+                &sample,
+            );
             self.overloads.extend(answer.overload.map(|(_, found)| (self.ticks, found.is_raised)));
             self.said.extend(answer.advice);
             if self.obeys {
@@ -153,7 +160,8 @@ fn the_first_part_that_shows_a_cut_teaches_the_limit() {
 
 #[test]
 fn shadow_mode_says_nothing_and_records_what_obeying_saves() {
-    let (mut shadow, mut live) = (Rig::new("power_limit_kw = 3\nshadow = true"), Rig::new(LIMIT));
+    let mut shadow = Rig::new("power_limit_kw = 3\nshadow = true");
+    let mut live = Rig::new(LIMIT);
     shadow.cut(30.0, 0.0);
     live.cut(20.0, 0.0);
     assert!(shadow.said.is_empty() && shadow.status().saved_s == 0.0);

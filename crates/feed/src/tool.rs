@@ -32,7 +32,8 @@ pub(crate) enum Motion {
 
 impl Motion {
     pub(crate) fn of(operation: &Operation, sample: &Sample) -> Self {
-        let (feed, usual) = (sample.feed_mm_rev.map(f64::abs), operation.programmed.feed_mm_rev);
+        let feed = sample.feed_mm_rev.map(f64::abs);
+        let usual = operation.programmed.feed_mm_rev;
         let told = sample.override_pct.map(|pct| pct.abs() / 100.0);
         if feed == Some(0.0)
             || told == Some(0.0)
@@ -78,7 +79,8 @@ impl Tool {
         let taught = |(signal, peak): (&'static str, f64)| {
             (signal, peak * (1.0 + adaptive.teach_margin_pct / 100.0))
         };
-        adaptive.limit.or_else(|| self.teacher.lesson().map(taught))
+        let given = adaptive.limit.map(|(signal, limit)| (signal.name(), limit));
+        given.or_else(|| self.teacher.lesson().map(taught))
     }
 
     pub(crate) fn pause(&mut self) {
@@ -99,7 +101,8 @@ impl Tool {
         motion: Motion,
         dt_s: f64,
     ) -> Verdict {
-        let (min, max) = (adaptive.min_pct / 100.0, adaptive.max_pct / 100.0);
+        let min = adaptive.min_pct / 100.0;
+        let max = adaptive.max_pct / 100.0;
         let programmed_mm_rev = match motion {
             Motion::Feeding { programmed_mm_rev, .. } => programmed_mm_rev,
             _ => operation.programmed.feed_mm_rev,
@@ -154,7 +157,8 @@ impl Tool {
 
     /// Until the advisor has spoken, the plant file's model of finish is used.
     fn ceiling_mm_rev(&self, operation: &Operation) -> Option<f64> {
-        let (ra_max_um, programmed) = (operation.ra_max_um?, operation.programmed);
+        let ra_max_um = operation.ra_max_um?;
+        let programmed = operation.programmed;
         let by_model = || {
             operation.roughness.feed_for(
                 ra_max_um,

@@ -16,7 +16,8 @@ pub(crate) struct Allowance {
 impl Allowance {
     pub(crate) fn is_spent(&mut self, now_us: i64) -> bool {
         let earned = PER_SECOND * time::seconds(now_us - self.at_us).max(0.0);
-        (self.spent, self.at_us) = ((self.spent - earned).max(0.0), now_us);
+        self.spent = (self.spent - earned).max(0.0);
+        self.at_us = now_us;
         self.spent >= BURST
     }
 

@@ -12,14 +12,14 @@ const KEPT: usize = 5;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Cadence {
+pub struct Cadence {
     intervals_s: [f32; KEPT],
     count: u64,
 }
 
 impl Cadence {
     #[inline]
-    pub(crate) fn add(&mut self, interval_s: f64) {
+    pub fn add(&mut self, interval_s: f64) {
         if interval_s <= SLOWEST_S {
             self.intervals_s[self.count as usize % KEPT] = interval_s as f32;
             self.count += 1;
@@ -27,7 +27,7 @@ impl Cadence {
     }
 
     /// How long a report holds, which is never less than `least_s`.
-    pub(crate) fn hold_s(&self, least_s: f64) -> f64 {
+    pub fn hold_s(&self, least_s: f64) -> f64 {
         let mut sorted = self.intervals_s;
         sorted.sort_by(f32::total_cmp);
         // The longest of several may have been an outage.

@@ -74,6 +74,10 @@ pub(crate) struct Hole {
 pub(crate) struct Coverage(Vec<Stretch>);
 
 impl Coverage {
+    pub(crate) fn held_tools(&mut self) -> impl Iterator<Item = &mut String> {
+        self.0.iter_mut().filter_map(|stretch| Some(&mut stretch.held.as_mut()?.tool))
+    }
+
     /// A sample holds for `timeout_us`, or for the longer time that `slow_hold_us` gives.
     #[inline]
     pub(crate) fn fit(

@@ -17,7 +17,7 @@ use crate::{
 /// A feed this many times the programmed one is a rapid.
 const RAPID_OVER_PROGRAMMED: f64 = 3.0;
 /// With no programmed feed: above the pitch of nearly every thread.
-pub(crate) const RAPID_MM_REV: f64 = 3.5;
+pub const RAPID_MM_REV: f64 = 3.5;
 /// A spindle whose speed changes by more than this share in a second is loaded by its own inertia.
 const ACCELERATING: f64 = 0.1;
 /// Less than this share of the tool's usual cutting load is air.
@@ -52,7 +52,7 @@ pub(crate) struct Judgement {
 
 /// Whether a sample may be of a cut, whatever the operation.
 #[inline]
-pub(crate) fn may_be_cutting(sample: &Sample) -> bool {
+pub fn may_be_cutting(sample: &Sample) -> bool {
     let turns = sample.spindle_rpm.is_none_or(|rpm| rpm.abs() > Sample::STOPPED_RPM);
     let feeds = sample.feed_mm_rev.is_none_or(|feed| feed != 0.0 && feed.abs() <= RAPID_MM_REV);
     sample.cutting.unwrap_or(turns && feeds)

@@ -3,7 +3,9 @@
 use cutwin_api::v1::{MachineEvent, machine_event::Kind};
 use prost::Message as _;
 
-const EVENTS_MAX: usize = 10_000;
+use crate::Refusal;
+
+pub(crate) const EVENTS_MAX: usize = 10_000;
 /// Room for more is given back after each message.
 const SLOTS_KEPT: usize = 256;
 
@@ -23,10 +25,10 @@ pub(crate) struct Slot {
 
 impl Events {
     /// Each event with the machine that it names, if any; or why it cannot be read.
-    pub fn iter(&self) -> impl Iterator<Item = Result<(&str, &MachineEvent), String>> {
+    pub fn iter(&self) -> impl Iterator<Item = Result<(&str, &MachineEvent), Refusal>> {
         self.slots[..self.count].iter().map(|slot| match &slot.refusal {
             None => Ok((slot.machine.as_str(), &slot.event)),
-            Some(reason) => Err(reason.clone()),
+            Some(reason) => Err(Refusal::BadJson(reason.clone())),
         })
     }
 
@@ -41,9 +43,9 @@ impl Events {
     }
 
     /// Adds an empty sample, which most events turn out to be.
-    pub(crate) fn add(&mut self) -> Result<&mut Slot, String> {
+    pub(crate) fn add(&mut self) -> Result<&mut Slot, Refusal> {
         if self.count == EVENTS_MAX {
-            return Err(Self::too_many());
+            return Err(Refusal::TooManyEvents);
         }
         if self.count == self.slots.len() {
             self.slots.push(Slot::default());
@@ -51,15 +53,13 @@ impl Events {
         let slot = &mut self.slots[self.count];
         self.count += 1;
         slot.machine.clear();
-        (slot.event.time_us, slot.event.sequence, slot.refusal) = (0, 0, None);
+        slot.event.time_us = 0;
+        slot.event.sequence = 0;
+        slot.refusal = None;
         match &mut slot.event.kind {
             Some(Kind::Sample(sample)) => sample.clear(),
             other => *other = Some(Kind::Sample(Default::default())),
         }
         Ok(slot)
-    }
-
-    pub(crate) fn too_many() -> String {
-        format!("the message has too many events: the limit is {EVENTS_MAX}")
     }
 }

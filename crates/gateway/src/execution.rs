@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Execution {
+pub enum Execution {
     Active,
     /// Held in the middle, and able to go on.
     Paused,
@@ -34,7 +34,7 @@ const WORDS: [(Execution, &[&str]); 4] = [
 
 impl Execution {
     #[inline]
-    pub(crate) fn parse(word: &str) -> Option<Self> {
+    pub fn parse(word: &str) -> Option<Self> {
         if word.is_empty() {
             return None;
         }
@@ -42,7 +42,7 @@ impl Execution {
         WORDS.iter().find(|(_, words)| is_it(words)).map(|(execution, _)| *execution)
     }
 
-    pub(crate) fn word(self) -> &'static str {
+    pub fn word(self) -> &'static str {
         WORDS.iter().find(|(execution, _)| *execution == self).map_or("", |(_, words)| words[0])
     }
 }

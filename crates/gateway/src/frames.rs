@@ -30,7 +30,8 @@ impl Framer {
         if (0.0..MISDATED_S).contains(&time::seconds(self.start_us - time_us)) {
             return None;
         }
-        let (axes, rate_hz) = (axes(block), block.rate_hz);
+        let axes = axes(block);
+        let rate_hz = block.rate_hz;
         let is_same_axis = |(kept, new): (&Vec<f32>, &[f32])| kept.is_empty() == new.is_empty();
         let follows_on = rate_hz == self.rate_hz
             && time::seconds(time_us - self.end_us).abs() <= JITTER_S
@@ -40,7 +41,9 @@ impl Framer {
         }
         let longest = |axes: [&[f32]; 3]| axes.map(<[f32]>::len).into_iter().max().unwrap_or(0);
         let end_us = time_us + time::micros(longest(axes) as f64 / rate_hz);
-        (self.rate_hz, self.start_us, self.end_us) = (rate_hz, time_us, end_us);
+        self.rate_hz = rate_hz;
+        self.start_us = time_us;
+        self.end_us = end_us;
         self.waiting.iter_mut().zip(axes).for_each(|(kept, new)| kept.extend(new));
 
         let waiting = self.waiting.each_ref().map(Vec::as_slice);
@@ -111,7 +114,9 @@ mod tests {
     proptest! {
         #[test]
         fn the_frames_do_not_depend_on_how_the_samples_are_cut_into_blocks(sizes in prop::collection::vec(1usize..700, 1..12)) {
-            let (mut framer, mut frames, mut done) = (Framer::default(), Vec::new(), 0);
+            let mut framer = Framer::default();
+            let mut frames = Vec::new();
+            let mut done = 0;
             for size in sizes {
                 frames.extend(taken(&mut framer, block(done, size)).unwrap());
                 done += size;

@@ -22,7 +22,8 @@ impl Freshness {
         // A sample dated near the gateway's own time shows that a far date before it was a fault.
         let known_s =
             if ahead_s.abs() < STALE_S && self.ahead_s > 60.0 { 0.0 } else { self.ahead_s };
-        (self.ahead_s, self.at_us) = ((known_s - allowed_s).max(ahead_s).max(0.0), now_us);
+        self.ahead_s = (known_s - allowed_s).max(ahead_s).max(0.0);
+        self.at_us = now_us;
         self.ahead_s - ahead_s < STALE_S
     }
 }

@@ -1,64 +1,57 @@
-use std::{pin::Pin, sync::Arc};
+//! The gateway's gRPC service.
+
+#![allow(clippy::disallowed_methods, reason = "an acknowledgement is dated here")]
+
+use std::pin::Pin;
 
 use cutwin_api::{
     Encoding, MAX_MESSAGE_BYTES, Topics, time,
     v1::{
         Acknowledge, AcknowledgeAlertRequest, AcknowledgeAlertResponse, BatchOutcome, EventBatch,
         IngestRequest, IngestResponse, ListMachinesRequest, ListMachinesResponse, MachineEvent,
-        MachineLink, SubmitRequest, SubmitResponse, WatchEventsRequest, WatchEventsResponse,
+        SubmitRequest, SubmitResponse, WatchEventsRequest, WatchEventsResponse,
         gateway_service_server::{GatewayService, GatewayServiceServer},
         machine_event::Kind,
     },
 };
-use cutwin_bus::{Directory, Message};
+use cutwin_bus::Message;
 use prost::Message as _;
-use tokio::sync::broadcast;
 use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::{Gateway, source::Sources};
+use crate::{Gateways, gateways::stopping};
 
-pub fn grpc(
-    directory: Arc<Directory<Gateway>>,
-    sources: Sources,
-    tap: broadcast::Sender<EventBatch>,
-) -> GatewayServiceServer<impl GatewayService> {
-    GatewayServiceServer::new(Face { directory, sources: Arc::new(sources), tap })
-        .max_decoding_message_size(MAX_MESSAGE_BYTES)
+pub fn grpc(gateways: Gateways) -> GatewayServiceServer<impl GatewayService> {
+    GatewayServiceServer::new(GrpcServer(gateways)).max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 #[derive(Clone)]
-struct Face {
-    directory: Arc<Directory<Gateway>>,
-    sources: Arc<Sources>,
-    tap: broadcast::Sender<EventBatch>,
-}
+struct GrpcServer(Gateways);
 
-impl Face {
+impl GrpcServer {
     async fn take(self, batch: Option<EventBatch>) -> Result<Option<BatchOutcome>, Status> {
         let batch = batch.unwrap_or_default();
-        let (machine, handle) = self.directory.find(&batch.machine)?;
+        let caller = self.0.caller(&batch.machine)?;
         let topic =
-            Topics::new(&self.directory.plant().site).input(&machine.id, Encoding::Protobuf);
-        let outcome = handle.call(Message::local(topic, batch.encode_to_vec().into())).await;
-        outcome
-            .map(Some)
-            .ok_or_else(|| Status::unavailable("the gateway is stopping; send the batch again"))
+            Topics::new(&self.0.directory.plant().site).input(&batch.machine, Encoding::Protobuf);
+        let message = Message::local(topic, batch.encode_to_vec().into());
+        let outcome = caller.call(move |gateway, turn| gateway.take_message(&message, turn)).await;
+        outcome.map(Some).ok_or_else(stopping)
     }
 }
 
 #[tonic::async_trait]
-impl GatewayService for Face {
+impl GatewayService for GrpcServer {
     type IngestStream = Pin<Box<dyn Stream<Item = Result<IngestResponse, Status>> + Send>>;
 
     async fn ingest(
         &self,
         request: Request<Streaming<IngestRequest>>,
     ) -> Result<Response<Self::IngestStream>, Status> {
-        let face = self.clone();
+        let server = self.clone();
         let answers = request.into_inner().then(move |request| {
-            let face = face.clone();
-            async move { Ok(IngestResponse { outcome: face.take(request?.batch).await? }) }
+            let server = server.clone();
+            async move { Ok(IngestResponse { outcome: server.take(request?.batch).await? }) }
         });
         Ok(Response::new(Box::pin(answers)))
     }
@@ -94,10 +87,7 @@ impl GatewayService for Face {
         &self,
         request: Request<ListMachinesRequest>,
     ) -> Result<Response<ListMachinesResponse>, Status> {
-        let now_us = time::now_us();
-        let machines = self.directory.collect(&request.get_ref().machine, |machine, state| {
-            [MachineLink { sources: self.sources.of(&machine.id), ..state.link(machine, now_us) }]
-        })?;
+        let machines = self.0.links(&request.get_ref().machine)?;
         Ok(Response::new(ListMachinesResponse { machines }))
     }
 
@@ -110,10 +100,10 @@ impl GatewayService for Face {
     ) -> Result<Response<Self::WatchEventsStream>, Status> {
         let machine = request.into_inner().machine;
         if !machine.is_empty() {
-            self.directory.find(&machine)?;
+            self.0.directory.find(&machine)?;
         }
         let answers =
-            BroadcastStream::new(self.tap.subscribe()).filter_map(move |batch| match batch {
+            BroadcastStream::new(self.0.tap.subscribe()).filter_map(move |batch| match batch {
                 Ok(batch) => (machine.is_empty() || batch.machine == machine)
                     .then_some(Ok(WatchEventsResponse { batch: Some(batch) })),
                 Err(_) => {

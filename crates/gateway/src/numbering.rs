@@ -38,7 +38,8 @@ impl Numbering {
             return 0;
         }
         let lost = if self.last == 0 { 0 } else { (sequence - 1).saturating_sub(self.last) };
-        (self.last, self.newest_us) = (sequence, self.newest_us.max(time_us.unwrap_or(0)));
+        self.last = sequence;
+        self.newest_us = self.newest_us.max(time_us.unwrap_or(0));
         lost
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
 /// When this much has been seen, all of it counts for half.
@@ -17,12 +18,18 @@ pub(crate) struct Pace {
 
 impl Pace {
     pub(crate) fn sample(&mut self, dt_s: f64) {
-        (self.seen_s, self.samples) = (self.seen_s + dt_s, self.samples + 1.0);
+        self.seen_s += dt_s;
+        self.samples += 1.0;
         if self.seen_s > MEMORY_S {
-            (self.seen_s, self.samples) = (self.seen_s / 2.0, self.samples / 2.0);
+            self.seen_s /= 2.0;
+            self.samples /= 2.0;
             self.cut_s.values_mut().for_each(|cut_s| *cut_s /= 2.0);
             self.cut_s.retain(|_, cut_s| *cut_s > 0.01);
         }
+    }
+
+    pub(crate) fn respell(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.cut_s);
     }
 
     pub(crate) fn cut(&mut self, tool: &str, cut_s: f64) {

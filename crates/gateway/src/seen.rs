@@ -2,12 +2,11 @@
 
 use std::hash::Hasher;
 
-use cutwin_api::{
-    time,
-    v1::{MachineEvent, machine_event::Kind},
-};
-use cutwin_bus::Annex;
+use cutwin_api::v1::{MachineEvent, machine_event::Kind};
+use cutwin_step::SideState;
 use prost::Message;
+
+use crate::Refusal;
 
 /// How many events of one type, and of one feature, are remembered.
 const KEPT: usize = 512;
@@ -16,39 +15,36 @@ const PRINT: usize = 12;
 
 /// True for a new event. One older than all that is remembered might be either, and is refused.
 ///
-/// Each group's prints are a part of `annex`, in order, after one whose time is that of the newest
+/// Each group's hashes are a part of `side_state`, in order, after one whose time is that of the newest
 /// event that has been forgotten. That never passes `present_us`, so that a run of wrong dates
 /// cannot bar the events that follow.
 pub(crate) fn is_new(
-    annex: &mut Annex,
+    side_state: &mut SideState,
     time_us: i64,
     kind: &Kind,
     present_us: i64,
-) -> Result<bool, String> {
+) -> Result<bool, Refusal> {
     let group = match kind {
         Kind::Gauge(gauge) => format!("seen gauge {}", gauge.feature),
         Kind::Part(_) => "seen part".into(),
         Kind::Roughness(_) | Kind::Wear(_) | Kind::TrialPass(_) => "seen reading".into(),
         _ => "seen action".into(),
     };
-    let stored = annex.get(&group).unwrap_or_default().as_chunks::<PRINT>().0;
-    let (horizon_us, prints) =
+    let stored = side_state.get(&group).unwrap_or_default().as_chunks::<PRINT>().0;
+    let (horizon_us, hashes) =
         stored.split_first().map_or((0, stored), |(first, rest)| (time_of(first), rest));
     let own = print(time_us, kind);
-    let Err(place) = prints.binary_search(&own) else { return Ok(false) };
+    let Err(place) = hashes.binary_search(&own) else { return Ok(false) };
     if time_us <= horizon_us {
-        let horizon = time::format(horizon_us);
-        return Err(format!(
-            "the event is too old to tell from a repeat: those up to {horizon} are forgotten"
-        ));
+        return Err(Refusal::TooOld { horizon_us });
     }
 
-    let mut prints = prints.to_vec();
-    prints.insert(place, own);
-    let forgotten_us = if prints.len() > KEPT { time_of(&prints.remove(0)) } else { 0 };
+    let mut hashes = hashes.to_vec();
+    hashes.insert(place, own);
+    let forgotten_us = if hashes.len() > KEPT { time_of(&hashes.remove(0)) } else { 0 };
     let mut first = [0; PRINT];
     first[..8].copy_from_slice(&horizon_us.max(forgotten_us.min(present_us)).to_be_bytes());
-    *annex.change(group) = [&first, prints.as_flattened()].concat();
+    side_state.set(group, [&first, hashes.as_flattened()].concat());
     Ok(true)
 }
 
@@ -57,7 +53,7 @@ fn time_of(print: &[u8; PRINT]) -> i64 {
 }
 
 fn print(time_us: i64, kind: &Kind) -> [u8; PRINT] {
-    // FNV, because the prints are stored and so must not change between builds.
+    // FNV, because the hashes are stored and so must not change between builds.
     let mut hasher = fnv::FnvHasher::default();
     hasher.write(&MachineEvent::new(time_us, kind.clone()).encode_to_vec());
     let mut print = [0; PRINT];

@@ -7,85 +7,96 @@ use cutwin_api::{
     v1::{Acknowledge, Sample, Vibration, machine_event::Kind},
 };
 use cutwin_cutting::{emf::READING_RANGE_MV, possible};
-use cutwin_plant::{Feature, Machine, check_name, excerpt, nearest};
+use cutwin_plant::{Machine, Operation, check_name, excerpt, nearest};
 
-use crate::{execution::Execution, frames};
+use crate::{Refusal, execution::Execution, frames};
 
 /// The year 2000. A control whose clock was never set reports 1970, or 1980.
 const EARLIEST_US: i64 = 946_684_800_000_000;
 
-pub(crate) fn time(machine: &Machine, time_us: i64, now_us: i64) -> Result<(), String> {
+/// What an event concerns, as the set-up names it.
+#[derive(Default)]
+pub(crate) struct Subject<'m> {
+    pub(crate) tool: Option<Cow<'m, str>>,
+    /// For an event about a feature: the operation that makes it.
+    pub(crate) operation: &'m str,
+}
+
+pub(crate) fn time(machine: &Machine, time_us: i64, now_us: i64) -> Result<(), Refusal> {
+    let limit_s = machine.timing.clock_ahead_max_s;
     if time_us < EARLIEST_US {
-        Err(format!("time {} is before 2000; set the source's clock", time::format(time_us)))
-    } else if time_us - now_us > time::micros(machine.clock_ahead_max_s) {
-        let limit = time::spoken(machine.clock_ahead_max_s);
-        Err(format!(
-            "time {} is more than {limit} ahead of the gateway's clock",
-            time::format(time_us)
-        ))
+        Err(Refusal::ClockNeverSet { time_us })
+    } else if time_us - now_us > time::micros(limit_s) {
+        Err(Refusal::FarAhead { time_us, limit_s })
     } else {
         Ok(())
     }
 }
 
-/// Checks the event, and returns the tool that it concerns under its name in the plant file.
-pub(crate) fn event<'m>(machine: &'m Machine, kind: &Kind) -> Result<Option<Cow<'m, str>>, String> {
-    let some_tool = |reported: &str| {
-        tool(machine, reported)?.map(Some).ok_or_else(|| format!("tool {reported:?} means no tool"))
+/// `last_cut_us` says when a tool last cut.
+pub(crate) fn event<'m>(
+    machine: &'m Machine,
+    kind: &Kind,
+    last_cut_us: impl Fn(&str) -> i64,
+) -> Result<Subject<'m>, Refusal> {
+    let of_tool = |reported: &str| match tool(machine, reported)? {
+        None => Err(Refusal::NoTool(reported.to_owned())),
+        tool => Ok(Subject { tool, operation: "" }),
+    };
+    let of_operation = |operation: &'m Operation| Subject {
+        tool: Some(Cow::from(&operation.tool)),
+        operation: &operation.id,
     };
     match kind {
-        Kind::Sample(reported) => sample(reported).and_then(|()| tool(machine, &reported.tool)),
-        Kind::Vibration(block) => vibration(block).map(|()| None),
-        Kind::Part(part) => name("part", &part.part).map(|()| None),
+        Kind::Sample(reported) => {
+            sample(reported)?;
+            Ok(Subject { tool: tool(machine, &reported.tool)?, operation: "" })
+        }
+        Kind::Vibration(block) => vibration(block).map(|()| Subject::default()),
+        Kind::Part(part) => name("part", &part.part).map(|()| Subject::default()),
         Kind::Gauge(gauge) => {
             name("part", &gauge.part)?;
-            let (tool, feature) = feature(machine, &gauge.feature)?;
-            feature
-                .control
-                .tolerance
-                .check_reading(gauge.value_mm)
-                .map_err(|why| format!("value_mm {why}"))?;
-            Ok(Some(tool))
+            maker(machine, &gauge.feature, Some(gauge.value_mm), last_cut_us).map(of_operation)
         }
         Kind::Roughness(reading) => {
-            within("ra_um", reading.ra_um, 0.001..=200.0).and_then(|()| some_tool(&reading.tool))
+            within("ra_um", reading.ra_um, 0.001..=200.0)?;
+            of_tool(&reading.tool)
         }
         Kind::TrialPass(pass) => {
-            within("emf_mv", pass.emf_mv, READING_RANGE_MV).and_then(|()| some_tool(&pass.tool))
+            within("emf_mv", pass.emf_mv, READING_RANGE_MV)?;
+            of_tool(&pass.tool)
         }
         Kind::Wear(reading) => {
-            within("vb_mm", reading.vb_mm, possible::VB_MM).and_then(|()| some_tool(&reading.tool))
+            within("vb_mm", reading.vb_mm, possible::VB_MM)?;
+            of_tool(&reading.tool)
         }
         Kind::Offset(offset) => {
             within("change_mm", offset.change_mm, -10.0..=10.0)?;
-            Ok(Some(feature(machine, &offset.feature)?.0))
+            maker(machine, &offset.feature, None, last_cut_us).map(of_operation)
         }
-        Kind::ToolChange(change) => some_tool(&change.tool),
+        Kind::ToolChange(change) => of_tool(&change.tool),
         Kind::TeachIn(teach) => {
             let operation = machine.named_operation(&teach.tool)?;
-            match operation.adaptive_feed {
-                Some(adaptive) if adaptive.limit.is_none() => Ok(Some(Cow::from(&operation.tool))),
-                _ => {
-                    Err(format!("{} has no adaptive_feed with a limit to be taught", operation.id))
-                }
+            if !machine.passes_of(&operation.tool).any(Operation::has_limit_to_teach) {
+                return Err(Refusal::NothingToTeach(operation.id.clone()));
             }
+            of_tool(&operation.tool)
         }
-        Kind::SourceLost(_) => Ok(None),
+        Kind::SourceLost(_) => Ok(Subject::default()),
         Kind::Acknowledge(Acknowledge { alert_id, by }) => {
             let rest = alert_id.strip_prefix(&machine.id).and_then(|rest| rest.strip_prefix(':'));
-            name(
-                "alert_id",
-                rest.ok_or_else(|| {
-                    format!("alert_id {:?} is not one of {}", excerpt(alert_id), machine.id)
-                })?,
-            )?;
-            name("by", by).map(|()| None)
+            let Some(rest) = rest else {
+                let alert_id = excerpt(alert_id).to_owned();
+                return Err(Refusal::OtherMachinesAlert { alert_id, machine: machine.id.clone() });
+            };
+            name("alert_id", rest)?;
+            name("by", by).map(|()| Subject::default())
         }
     }
 }
 
 /// Signs are allowed: a spindle may run in reverse, and a braking drive gives power back.
-fn sample(sample: &Sample) -> Result<(), String> {
+fn sample(sample: &Sample) -> Result<(), Refusal> {
     let check = |field: &str, value: Option<f64>, most: f64| checked(field, value, -most..=most);
     check("spindle_rpm", sample.spindle_rpm, 1e6)?;
     check("feed_mm_rev", sample.feed_mm_rev, 1e6)?;
@@ -104,47 +115,68 @@ fn sample(sample: &Sample) -> Result<(), String> {
         || loads.iter().any(Option::is_some)
         || Execution::parse(&sample.execution).is_some();
     if !shows_work {
-        let needed = "cutting, feed_mm_rev, a load, spindle_rpm or execution";
-        return Err(format!("a sample needs {needed}, to tell whether the tool cuts"));
+        return Err(Refusal::EmptySample);
     }
     Ok(())
 }
 
-fn vibration(block: &Vibration) -> Result<(), String> {
+fn vibration(block: &Vibration) -> Result<(), Refusal> {
     within("rate_hz", block.rate_hz, 500.0..=25_600.0)?;
     let axes = frames::axes(block);
     let mut lengths = axes.iter().map(|axis| axis.len()).filter(|length| *length > 0);
-    let first = lengths
-        .next()
-        .ok_or("vibration needs samples in radial_m_s2, axial_m_s2 or tangential_m_s2")?;
+    let first = lengths.next().ok_or(Refusal::EmptyVibration)?;
     if let Some(other) = lengths.find(|length| *length != first) {
-        return Err(format!(
-            "the axes differ in length: one has {first} samples, and another {other}"
-        ));
+        return Err(Refusal::UnequalAxes(first, other));
     }
-    let wild = axes.into_iter().flatten().find(|value| !(-1e6..=1e6).contains(*value));
-    wild.map_or(Ok(()), |value| Err(format!("the sample {value} is no acceleration in m/s²")))
+    match axes.into_iter().flatten().find(|value| !(-1e6..=1e6).contains(*value)) {
+        Some(value) => Err(Refusal::WildAcceleration(*value)),
+        None => Ok(()),
+    }
 }
 
-fn tool<'m>(machine: &'m Machine, reported: &str) -> Result<Option<Cow<'m, str>>, String> {
+fn tool<'m>(machine: &'m Machine, reported: &str) -> Result<Option<Cow<'m, str>>, Refusal> {
     name("tool", reported).map(|()| machine.tool_name(reported))
 }
 
-fn feature<'m>(machine: &'m Machine, id: &str) -> Result<(Cow<'m, str>, &'m Feature), String> {
+/// Several operations may make a feature of one name. It is meant of one that could have made
+/// `size_mm`: of those the running program's, and of sister tools the one that cut last.
+fn maker<'m>(
+    machine: &'m Machine,
+    id: &str,
+    size_mm: Option<f64>,
+    last_cut_us: impl Fn(&str) -> i64,
+) -> Result<&'m Operation, Refusal> {
     name("feature", id)?;
-    machine
-        .feature(id)
-        .map(|(operation, feature)| (Cow::from(&operation.tool), feature))
-        .ok_or_else(|| {
-            let hint = nearest(id, machine.features().map(|(_, feature)| feature.id.as_str()));
-            format!("{} has no feature {id:?}{hint}", machine.id)
-        })
+    let mut absurd = None;
+    let mut best: Option<((bool, i64), &Operation)> = None;
+    for (operation, feature) in machine.makers_of(id) {
+        if let Some(Err(why)) =
+            size_mm.map(|size_mm| feature.control.tolerance.check_reading(size_mm))
+        {
+            absurd.get_or_insert(why);
+            continue;
+        }
+        let rank = (machine.runs(operation), last_cut_us(&operation.tool));
+        if best.is_none_or(|(best_rank, _)| rank > best_rank) {
+            best = Some((rank, operation));
+        }
+    }
+    match (best, absurd) {
+        (Some((_, operation)), _) => Ok(operation),
+        (None, Some(why)) => Err(Refusal::AbsurdSize(why)),
+        (None, None) => Err(Refusal::NoFeature {
+            machine: machine.id.clone(),
+            id: id.to_owned(),
+            hint: nearest(id, machine.features().map(|(_, feature)| feature.id.as_str())),
+        }),
+    }
 }
 
-fn name(field: &str, text: &str) -> Result<(), String> {
-    check_name(text).map_err(|why| format!("{field} {why}"))
+fn name(field: &'static str, text: &str) -> Result<(), Refusal> {
+    check_name(text).map_err(|cause| Refusal::BadName { field, cause })
 }
 
-fn within(field: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), String> {
-    checked(field, Some(value), range).map(drop)
+fn within(field: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), Refusal> {
+    checked(field, Some(value), range)?;
+    Ok(())
 }

@@ -26,7 +26,7 @@ impl Mean {
     }
 
     fn value(&self) -> Option<f64> {
-        (self.seconds > 0.0).then(|| self.sum / self.seconds)
+        if self.seconds > 0.0 { Some(self.sum / self.seconds) } else { None }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Keeps the twin's own health in InfluxDB.
 
+#![allow(clippy::disallowed_methods, reason = "health is of the present")]
+
 use std::{collections::VecDeque, convert::Infallible, sync::Arc, time::Duration};
 
 use cutwin_api::{Topics, time, v1::WorkerStatus};
@@ -12,12 +14,13 @@ const WRITE_EVERY: Duration = Duration::from_secs(2);
 const LINES_MAX: usize = 4320;
 
 pub async fn record_health(client: Client, site: Site, own: Arc<Health>) -> Infallible {
-    let filter = Topics::new(&site.plant.site).all(&["health", &own.cell]);
+    let filter = Topics::new(&site.wiring.plant.site).all(&["health", &own.cell]);
     let mut link = Link::open(
         site.connection.clone(),
         Session::passing("the historian of health", vec![filter]),
     );
-    let (mut lines, mut ticks) = (VecDeque::<String>::new(), tokio::time::interval(WRITE_EVERY));
+    let mut lines = VecDeque::<String>::new();
+    let mut ticks = tokio::time::interval(WRITE_EVERY);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
         tokio::select! {
@@ -26,7 +29,7 @@ pub async fn record_health(client: Client, site: Site, own: Arc<Health>) -> Infa
                 let LinkEvent::Message(message) = event else { continue };
                 let status = serde_json::from_slice::<WorkerStatus>(&message.payload.unwrap_or_default());
                 if let Some(status) = status.ok().filter(|status| status.service.parse::<cutwin_api::Stage>().is_ok()) {
-                    lines.push_back(line(&site.plant.site, &own.cell, &status));
+                    lines.push_back(line(&site.wiring.plant.site, &own.cell, &status));
                 }
                 let dropped = lines.drain(..lines.len().saturating_sub(LINES_MAX)).count();
                 own.count_dropped(dropped as u64, "a report of health, with no InfluxDB to take it");
@@ -50,10 +53,8 @@ fn line(site: &str, cell: &str, status: &WorkerStatus) -> String {
     ];
     let start =
         Line::new("health").tag("site", site).tag("cell", cell).tag("service", &status.service);
-    let (line, mut text) = (
-        counts.into_iter().fold(start, |line, (key, count)| line.number(key, count as f64)),
-        String::new(),
-    );
+    let line = counts.into_iter().fold(start, |line, (key, count)| line.number(key, count as f64));
+    let mut text = String::new();
     line.number("lag_s", status.lag_s).write(time::now_us().saturating_mul(1000), &mut text);
     text
 }

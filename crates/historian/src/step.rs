@@ -1,13 +1,12 @@
 //! The schema: which points an event becomes.
 
 use cutwin_api::{
-    Stage,
-    alert::CLEARED,
-    stream::{Event, Window, event::Body},
-    v1::{Alert, Finish, SizeForecast, ToolWear},
+    AlertState, Stage,
+    stream::Window,
+    v1::{Finish, SizeForecast, ToolWear},
 };
-use cutwin_bus::{Outputs, Service};
 use cutwin_plant::{Machine, Plant};
+use cutwin_step::{Alert, Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
 use crate::{line::Line, summary::Summary};
@@ -33,11 +32,30 @@ pub struct State {
     summary: Summary,
 }
 
-impl Service for Historian {
+impl ServiceState for State {
     const STAGE: Stage = Stage::Historian;
+
+    type Format1 = Self;
+    const FORMAT_1_FIELD: &str = "summary";
+
+    fn upgrade(old: Self, _: &Machine) -> Self {
+        old
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        self.summary.change_set_up(change);
+    }
+}
+
+impl Service for Historian {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        // The first set-up of a machine comes before it has given any time.
+        if event.time_us == 0 {
+            return;
+        }
+        let spool = out.spool(Stage::Historian);
         let of_tool = |measurement: &'static str, tool: &str| {
             Line::new(measurement)
                 .tag("site", &self.site)
@@ -56,7 +74,7 @@ impl Service for Historian {
             )
         };
         for (line, time_us) in state.summary.take(machine, event, of_tool) {
-            line.write(time_us.saturating_mul(1000), &mut out.spool);
+            line.write(time_us.saturating_mul(1000), spool);
         }
         let mut lines = Vec::new();
         if std::mem::replace(&mut state.schema_day, event.time_us / DAY_US) != state.schema_day {
@@ -71,8 +89,9 @@ impl Service for Historian {
             let saved = of_tool("time_saved", "").number("saved_s", event.saved_s);
             lines.push(saved.number("shadow_saved_s", event.shadow_saved_s));
         }
-        lines.extend(event.body.as_ref().and_then(|body| {
+        let of_body = |body: &Body| {
             Some(match body {
+                Body::SetUp(_) | Body::Retirement => return None,
                 // Its variances are in the tool's state, at a tenth of the rate.
                 Body::Vibration(_) => return None,
                 Body::Visit(_) | Body::Span(_) | Body::Blindness(_) => return None,
@@ -82,7 +101,7 @@ impl Service for Historian {
                     .number("load", overload.is_raised.then_some(overload.load))
                     .number("limit", overload.is_raised.then_some(overload.limit)),
                 Body::Window(cut) => window(line("window"), cut),
-                Body::Part(part) => line("part").number("count", 1.0).text("serial", &part.part),
+                Body::Part(part) => line("part").number("count", 1.0).text("serial", &part.serial),
                 Body::Gauge(gauge) => reading("size_mm", gauge.value_mm)
                     .tag("feature", &gauge.feature)
                     .text("serial", &gauge.part),
@@ -110,7 +129,8 @@ impl Service for Historian {
                     .number("count", 1.0)
                     .number("duration_s", gap.duration_s),
             })
-        }));
+        };
+        lines.extend(of_body(&event.body));
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
             let mut line = observed(of_tool("tool_state", &wear.tool), wear, finish);
             // A dashboard would draw made-up figures just as it draws the rest.
@@ -139,10 +159,10 @@ impl Service for Historian {
         };
         lines
             .into_iter()
-            .for_each(|line| line.write(time_ns(event.time_us, event.sequence), &mut out.spool));
+            .for_each(|line| line.write(time_ns(event.time_us, event.sequence), spool));
         for (nth, message) in (0..).zip(&event.alerts) {
             let at_ns = time_ns(message.time_us, event.sequence % 100 * 10 + nth);
-            alert(of_tool("alert", &message.tool), message).write(at_ns, &mut out.spool);
+            alert(of_tool("alert", &message.tool), message).write(at_ns, spool);
         }
     }
 }
@@ -204,15 +224,15 @@ fn forecast(line: Line, size: &SizeForecast) -> Line {
 }
 
 fn alert(line: Line, alert: &Alert) -> Line {
-    line.tag("kind", &alert.kind)
+    line.tag("kind", alert.kind.name())
         .tag("feature", alert.feature.as_deref().unwrap_or_default())
-        .number("open", f64::from(alert.state != CLEARED))
+        .number("open", f64::from(alert.state != AlertState::Cleared))
         .number("change_mm", alert.change_mm)
         .number("due_in_s", alert.due_in_s)
         .number("frequency_hz", alert.frequency_hz)
         .text("id", &alert.id)
         .text("alert_id", &alert.alert_id)
-        .text("state", &alert.state)
+        .text("state", alert.state.name())
         .text("message", &alert.message)
 }
 
@@ -220,7 +240,7 @@ fn alert(line: Line, alert: &Alert) -> Line {
 mod tests {
     use std::collections::BTreeSet;
 
-    use cutwin_api::v1::Gauge;
+    use cutwin_api::v1::{self, Gauge};
 
     use super::*;
 
@@ -229,38 +249,46 @@ mod tests {
         let plant = Plant::of_one_machine("m");
         let mut out = Outputs::default();
         let tools = vec![ToolWear { tool: "T9".into(), vb_mm: 2.0, ..ToolWear::default() }];
-        let mut event = Event { tools, finishes: vec![Finish::default()], ..Event::default() };
+        let event = Event::new("m", DAY_US, "T9".into(), Body::Window(Window::default()));
+        let mut event = Event { tools, finishes: vec![Finish::default()], ..event };
         Historian::new(&plant).step(
             &plant.machines["m"],
             &mut State::default(),
             &mut event,
             &mut out,
         );
-        let line = out.spool.lines().find(|line| line.starts_with("tool_state")).unwrap();
+        let line = out
+            .spool(Stage::Historian)
+            .lines()
+            .find(|line| line.starts_with("tool_state"))
+            .unwrap();
         assert_eq!(line.split(' ').nth(1), Some("edge=0.0,cutting_s=0.0"));
     }
 
     #[test]
     fn points_of_one_instant_do_not_overwrite_each_other() {
         let plant = Plant::of_one_machine("m");
-        let (mut state, mut out) = (State::default(), Outputs::default());
+        let mut state = State::default();
+        let mut out = Outputs::default();
         for sequence in 1..=2 {
-            let body = Some(Body::Gauge(Gauge {
-                feature: "f".into(),
-                value_mm: 1.0,
-                part: String::new(),
-            }));
-            let alerts = vec![Alert { time_us: DAY_US, ..Alert::default() }; 2];
-            let mut event = Event { sequence, time_us: DAY_US, body, alerts, ..Event::default() };
+            let body =
+                Body::Gauge(Gauge { feature: "f".into(), value_mm: 1.0, part: String::new() });
+            let alert = v1::Alert {
+                time_us: DAY_US,
+                kind: "data_gap".into(),
+                state: "raised".into(),
+                ..v1::Alert::default()
+            };
+            let alerts = vec![Alert::from_message(alert).unwrap(); 2];
+            let mut event =
+                Event { sequence, alerts, ..Event::new("m", DAY_US, String::new(), body) };
             Historian::new(&plant).step(&plant.machines["m"], &mut state, &mut event, &mut out);
         }
-        let identities: BTreeSet<_> = out
-            .spool
-            .lines()
-            .map(|line| (line.split(' ').next(), line.rsplit(' ').next()))
-            .collect();
+        let spool = out.spool(Stage::Historian);
+        let identities: BTreeSet<_> =
+            spool.lines().map(|line| (line.split(' ').next(), line.rsplit(' ').next())).collect();
         assert_eq!(
-            (out.spool.lines().count(), identities.len()),
+            (spool.lines().count(), identities.len()),
             (11, 10),
             "only the hour's totals are written again"
         );

@@ -5,12 +5,11 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    alert,
-    stream::{Event, event::Body},
-    time,
+    AlertState, time,
     v1::{Finish, ToolWear},
 };
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event, SetUpChange};
 use serde::{Deserialize, Serialize};
 
 use crate::line::Line;
@@ -80,12 +79,16 @@ impl Summary {
     /// What the twin expected of this event's reading. Ask before [`Self::take`].
     pub(crate) fn predicted(&self, event: &Event) -> Option<f64> {
         let known_tool = || self.tools.get(&event.tool).filter(|tool| !tool.operation.is_empty());
-        match event.body.as_ref()? {
+        match &event.body {
             Body::Gauge(gauge) => self.centres_mm.get(&gauge.feature).copied(),
             Body::Roughness(_) => known_tool().map(|tool| tool.ra_um),
             Body::WearReading(_) => known_tool().map(|tool| tool.vb_mm),
             _ => None,
         }
+    }
+
+    pub(crate) fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.tools);
     }
 
     pub(crate) fn change_in_s(&self, tool: &str) -> Option<f64> {
@@ -104,7 +107,8 @@ impl Summary {
         let hour = event.time_us / HOUR_US;
         if hour > self.hour || hour < self.hour - 1 {
             lines.extend((self.hour > 0).then(|| self.hourly(start("totals", ""))));
-            (self.hour, self.totals) = (hour, Totals::default());
+            self.hour = hour;
+            self.totals = Totals::default();
         }
         self.count(machine, event);
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
@@ -119,15 +123,15 @@ impl Summary {
         for message in &event.alerts {
             let due_us =
                 message.time_us + time::micros(message.due_in_s.unwrap_or(WHEN_CONVENIENT_S));
-            match message.state.as_str() {
-                alert::CLEARED => self.alerts.remove(&message.alert_id),
+            match message.state {
+                AlertState::Cleared => self.alerts.remove(&message.alert_id),
                 _ => self.alerts.insert(
                     message.alert_id.clone(),
                     (due_us, format!("{} {}", message.tool, message.instruction).trim().into()),
                 ),
             };
         }
-        let is_routine = (event.is_routine() || matches!(event.body, Some(Body::Vibration(_))))
+        let is_routine = (event.is_routine() || matches!(event.body, Body::Vibration(_)))
             && event.alerts.is_empty();
         if !is_routine || event.time_us - self.written_us >= EVERY_US {
             self.written_us = event.time_us.max(self.written_us + 1);
@@ -144,15 +148,16 @@ impl Summary {
         totals.saved_s += event.saved_s;
         totals.shadow_saved_s += event.shadow_saved_s;
         totals.alerts +=
-            event.alerts.iter().filter(|message| message.state == alert::RAISED).count() as f64;
+            event.alerts.iter().filter(|message| message.state == AlertState::Raised).count()
+                as f64;
         totals.gaps += f64::from(event.lost_before > 0);
         match &event.body {
-            Some(Body::Window(window)) => totals.cutting_s += window.cutting_s,
-            Some(Body::Part(_)) => totals.parts += 1.0,
-            Some(Body::Gap(_)) => totals.gaps += 1.0,
-            Some(Body::Gauge(gauge)) => {
+            Body::Window(window) => totals.cutting_s += window.cutting_s,
+            Body::Part(_) => totals.parts += 1.0,
+            Body::Gap(_) => totals.gaps += 1.0,
+            Body::Gauge(gauge) => {
                 let room_mm = machine
-                    .feature(&gauge.feature)
+                    .feature(&event.operation, &gauge.feature)
                     .map(|(_, feature)| feature.control.tolerance.room_mm(gauge.value_mm));
                 totals.readings += 1.0;
                 totals.out_of_tolerance += f64::from(room_mm.is_some_and(|room_mm| room_mm < 0.0));
@@ -165,11 +170,15 @@ impl Summary {
     fn follow(&mut self, wear: &ToolWear, finish: &Finish, line: Line) -> Option<Line> {
         let tool = self.tools.entry(wear.tool.clone()).or_default();
         let is_new = tool.edge != wear.edge;
-        let ended = (is_new && tool.cutting_s > 0.0).then(|| {
-            line.tag("operation", &tool.operation)
-                .number("life_s", tool.cutting_s)
-                .number("vb_mm", Some(tool.vb_mm).filter(|_| !tool.operation.is_empty()))
-        });
+        let ended = if is_new && tool.cutting_s > 0.0 {
+            Some(
+                line.tag("operation", &tool.operation)
+                    .number("life_s", tool.cutting_s)
+                    .number("vb_mm", Some(tool.vb_mm).filter(|_| !tool.operation.is_empty())),
+            )
+        } else {
+            None
+        };
         let cut_s = if is_new { 0.0 } else { wear.cutting_s - tool.cutting_s };
         // A night's stop is not how the machine runs.
         let elapsed_s = if tool.edge == 0 {

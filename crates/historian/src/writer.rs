@@ -1,5 +1,7 @@
 //! Drains one cell's spool into InfluxDB, and keeps trying while it is away.
 
+#![allow(clippy::disallowed_methods, reason = "the schema is stamped when it is written")]
+
 use std::{
     collections::BTreeMap,
     fs::OpenOptions,
@@ -48,6 +50,15 @@ impl Progress {
     }
 }
 
+/// Why a batch stays in the spool.
+#[derive(Debug, thiserror::Error)]
+enum Setback {
+    #[error("{0}")]
+    Server(String),
+    #[error("{}: {cause}", path.display())]
+    SetAside { path: PathBuf, cause: std::io::Error },
+}
+
 pub struct Writer {
     pub client: Client,
     pub cell: String,
@@ -73,20 +84,21 @@ impl Writer {
                 if result.is_ok() {
                     self.spool.release(mark);
                 }
-                self.note(result.err());
+                self.note(result.err().map(|why| why.to_string()));
             }
             tokio::time::sleep(pause).await;
         }
     }
 
     /// Halves a refused batch until each bad line stands alone. A point written twice is harmless.
-    async fn write(&self, text: &str) -> Result<(), String> {
+    async fn write(&self, text: &str) -> Result<(), Setback> {
         let lines: Vec<&str> = text.lines().collect();
-        let (mut pieces, mut rejected) = (vec![lines.as_slice()], Vec::new());
+        let mut pieces = vec![lines.as_slice()];
+        let mut rejected = Vec::new();
         while let Some(piece) = pieces.pop() {
             match self.client.write(piece.join("\n")).await {
                 Ok(()) => {}
-                Err(WriteError::Failed(why)) => return Err(why),
+                Err(WriteError::Failed(why)) => return Err(Setback::Server(why)),
                 Err(WriteError::Refused(why)) => {
                     if piece.len() == lines.len() {
                         self.prove_server().await?;
@@ -101,7 +113,7 @@ impl Writer {
             }
         }
         self.set_aside(&rejected)
-            .map_err(|why| format!("{}: {why}", self.rejected_path.display()))?;
+            .map_err(|cause| Setback::SetAside { path: self.rejected_path.clone(), cause })?;
         let mut counts = self.progress.counts();
         counts.written += (lines.len() - rejected.len()) as u64;
         counts.rejected += rejected.len() as u64;
@@ -109,7 +121,7 @@ impl Writer {
     }
 
     /// A server that refuses even a plain line is set up wrongly, and the batch is not to blame.
-    async fn prove_server(&self) -> Result<(), String> {
+    async fn prove_server(&self) -> Result<(), Setback> {
         let mut line = String::new();
         Line::new("schema")
             .number("version", SCHEMA_VERSION)
@@ -117,7 +129,7 @@ impl Writer {
         self.client
             .write(line)
             .await
-            .map_err(|(WriteError::Failed(why) | WriteError::Refused(why))| why)
+            .map_err(|(WriteError::Failed(why) | WriteError::Refused(why))| Setback::Server(why))
     }
 
     fn set_aside(&self, rejected: &[(&str, String)]) -> std::io::Result<()> {
@@ -135,8 +147,9 @@ impl Writer {
     }
 
     fn note(&self, error: Option<String>) {
-        let (url, cell, errors) =
-            (&self.client.url, &self.cell, &mut self.progress.counts().errors);
+        let url = &self.client.url;
+        let cell = &self.cell;
+        let errors = &mut self.progress.counts().errors;
         match error {
             Some(why) if errors.get(cell) != Some(&why) => {
                 tracing::warn!("history of cell {cell} waits on disk for InfluxDB at {url}: {why}");

@@ -53,7 +53,9 @@ fn read(root: &mut Fields<'_>) -> Option<DynamicsFile> {
     let vb_mm = cut.number("vb_mm", possible::VB_MM).unwrap_or(0.0);
     let [ra_max_um, measured_ra_um] =
         ["ra_max_um", "measured_ra_um"].map(|key| cut.number(key, 0.01..=100.0));
-    let (lathe, disturbance, band_hz) = (lathe(root), disturbance(root), band_hz(root));
+    let lathe = lathe(root);
+    let disturbance = disturbance(root);
+    let band_hz = band_hz(root);
 
     let asks_for_sweep = root.has("sweep");
     let mut table = root.table_or_empty("sweep");

@@ -8,6 +8,14 @@ pub struct Header {
     version: u32,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum HeaderError {
+    #[error("this is not a {what} that `cutwin {command}` wrote")]
+    OtherFile { what: &'static str, command: &'static str },
+    #[error("this {what}'s format, {version}, needs a later Cutwin")]
+    LaterFormat { what: &'static str, version: u32 },
+}
+
 impl Header {
     pub fn new(format: &str, version: u32) -> Self {
         Self { format: format.into(), version }
@@ -16,15 +24,20 @@ impl Header {
     /// The version of a text that is in this format.
     pub fn version_of(&self, text: &str) -> Option<u32> {
         let found = serde_json::from_str::<Self>(text).ok()?;
-        (found.format == self.format).then_some(found.version)
+        if found.format == self.format { Some(found.version) } else { None }
     }
 
     /// Whether this release can read `text`, which is to be a `what` that `command` wrote.
-    pub fn check(&self, text: &str, what: &str, command: &str) -> Result<(), String> {
+    pub fn check(
+        &self,
+        text: &str,
+        what: &'static str,
+        command: &'static str,
+    ) -> Result<(), HeaderError> {
         match self.version_of(text) {
-            None => Err(format!("this is not a {what} that `cutwin {command}` wrote")),
+            None => Err(HeaderError::OtherFile { what, command }),
             Some(version) if version == self.version => Ok(()),
-            Some(version) => Err(format!("this {what}'s format, {version}, needs a later Cutwin")),
+            Some(version) => Err(HeaderError::LaterFormat { what, version }),
         }
     }
 }

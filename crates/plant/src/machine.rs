@@ -1,30 +1,35 @@
+//! One machine's set-up, sorted so that a sample finds its operation at the same cost however many
+//! programs the machine has.
+
 use std::{
     borrow::Cow,
-    collections::BTreeMap,
+    collections::{BTreeMap, HashMap},
     sync::{Arc, LazyLock},
 };
 
 use cutwin_cutting::Process;
+use serde::{Deserialize, Serialize};
 
 use crate::{
-    Feature, Operation, Source, excerpt,
+    Feature, LookupError, Operation, OperationSpec, Source, excerpt,
     spelling::{ToolCode, same_tool},
     tool_name,
 };
 
-static ASSUMED: LazyLock<Operation> = LazyLock::new(Operation::assumed);
+static ASSUMED: LazyLock<Operation> = LazyLock::new(|| OperationSpec::assumed().build().0);
 
-#[derive(Clone, Debug)]
-pub struct Machine {
-    pub id: String,
+/// All that the services need to know of a machine. It is stored in the machine's log by field
+/// name: a new field needs a default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SetUp {
     pub cell: String,
-    /// Those of the program that it runs: see [`Self::running`].
-    pub operations: Vec<Arc<Operation>>,
-    /// Those of every program.
-    pub all_operations: Vec<Arc<Operation>>,
-    /// The machine under each program that an operation names, and under `None` for any other.
-    programs: BTreeMap<Option<String>, Machine>,
-    pub sources: Vec<Source>,
+    pub timing: Timing,
+    pub operations: Vec<OperationSpec>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Timing {
     /// Δτ, the length of a cut window.
     pub window_s: f64,
     /// How long a sample holds when no other follows.
@@ -40,16 +45,31 @@ pub struct Machine {
     pub lead_parts: u32,
 }
 
-impl Machine {
-    /// A machine with every default, and no operations.
-    pub fn new(id: &str) -> Self {
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub id: String,
+    pub cell: String,
+    pub timing: Timing,
+    /// An id that the machine had before. It takes over that one's state.
+    pub formerly: Option<String>,
+    pub sources: Vec<Source>,
+    /// Those of the program that it runs: see [`Self::running`].
+    pub operations: Vec<Arc<Operation>>,
+    /// Those of every program.
+    pub all_operations: Arc<[Arc<Operation>]>,
+    /// Of `operations`, each tool's finest pass. The tool's state is given for that one.
+    final_passes: Vec<Arc<Operation>>,
+    /// An operation of each tool, by the tool's plain spelling.
+    tools: Arc<HashMap<String, Arc<Operation>>>,
+    uses_feed_loop: bool,
+    /// The machine under each program that an operation names, and under any other.
+    programs: HashMap<String, Machine>,
+    other_program: Option<Box<Machine>>,
+}
+
+impl Default for Timing {
+    fn default() -> Self {
         Self {
-            id: id.to_owned(),
-            cell: "main".into(),
-            operations: Vec::new(),
-            all_operations: Vec::new(),
-            programs: BTreeMap::new(),
-            sources: Vec::new(),
             window_s: 1.0,
             sample_timeout_s: 5.0,
             // A machine that is switched off for a long weekend is no alert.
@@ -60,36 +80,114 @@ impl Machine {
             lead_parts: 2,
         }
     }
+}
 
-    /// Works out which of `all_operations` each program has. While no program is reported, a tool
-    /// with only one operation is taken to be doing that.
-    pub(crate) fn sort_by_program(&mut self) {
-        let all = &self.all_operations;
-        let rivals = |one: &Operation| {
-            all.iter().filter(|other| same_tool(&other.tool, &one.tool)).collect::<Vec<_>>()
-        };
-        let under = |program: &Option<String>| {
-            let applies = |one: &&Arc<Operation>| {
-                one.program == *program
-                    || (one.program.is_none()
-                        && rivals(one).iter().all(|other| other.program != *program))
-            };
-            (
-                program.clone(),
-                Self { operations: all.iter().filter(applies).cloned().collect(), ..self.clone() },
-            )
-        };
-        let named = all.iter().map(|one| &one.program).filter(|program| program.is_some());
-        let mut programs: BTreeMap<Option<String>, Self> = named.map(under).collect();
-        if !programs.is_empty() {
-            programs.extend([under(&None)]);
+impl Operation {
+    /// For a tool of which nothing is known.
+    pub fn assumed() -> &'static Self {
+        &ASSUMED
+    }
+}
+
+impl Machine {
+    pub const DEFAULT_CELL: &str = "main";
+
+    /// A machine with every default, and no operations.
+    pub fn new(id: &str) -> Self {
+        Self::with_operations(id, Self::DEFAULT_CELL, Timing::default(), Vec::new())
+    }
+
+    /// The set-up was checked when it was first stated, so it is not checked again.
+    pub fn from_set_up(id: &str, set_up: &SetUp) -> Self {
+        let operations =
+            set_up.operations.iter().map(|spec| Arc::new(spec.clone().build().0)).collect();
+        Self::with_operations(id, &set_up.cell, set_up.timing, operations)
+    }
+
+    pub(crate) fn with_operations(
+        id: &str,
+        cell: &str,
+        timing: Timing,
+        all: Vec<Arc<Operation>>,
+    ) -> Self {
+        let mut tools = HashMap::new();
+        for operation in &all {
+            let plain = tool_name(&operation.tool).unwrap_or_default();
+            tools.entry(plain).or_insert_with(|| operation.clone());
         }
-        self.operations = all
-            .iter()
-            .filter(|one| one.program.is_none() || rivals(one).len() == 1)
-            .cloned()
-            .collect();
-        self.programs = programs;
+        let asks_for_feed =
+            |one: &Arc<Operation>| one.adaptive_feed.is_some() || one.advice.is_asked_for;
+        let mut machine = Self {
+            id: id.to_owned(),
+            cell: cell.to_owned(),
+            timing,
+            formerly: None,
+            sources: Vec::new(),
+            operations: Vec::new(),
+            uses_feed_loop: all.iter().any(asks_for_feed),
+            all_operations: all.into(),
+            final_passes: Vec::new(),
+            tools: Arc::new(tools),
+            programs: HashMap::new(),
+            other_program: None,
+        };
+        machine.sort_by_program();
+        machine
+    }
+
+    pub fn set_up(&self) -> SetUp {
+        SetUp {
+            cell: self.cell.clone(),
+            timing: self.timing,
+            operations: self
+                .all_operations
+                .iter()
+                .map(|operation| OperationSpec::clone(&operation.spec))
+                .collect(),
+        }
+    }
+
+    fn sort_by_program(&mut self) {
+        let bare = self.clone();
+        let mut by_program: BTreeMap<&str, Vec<Arc<Operation>>> = BTreeMap::new();
+        let mut of_any_program = Vec::new();
+        for operation in bare.all_operations.iter() {
+            match &operation.program {
+                Some(program) => by_program.entry(program).or_default().push(operation.clone()),
+                None => of_any_program.push(operation.clone()),
+            }
+        }
+        for (program, own) in by_program {
+            let is_replaced = |general: &Operation| own.iter().any(|one| one.tool == general.tool);
+            let general = of_any_program.iter().filter(|general| !is_replaced(general));
+            let mut running = bare.clone();
+            running.set_operations(own.iter().chain(general).cloned().collect());
+            self.programs.insert(program.to_owned(), running);
+        }
+        if self.has_programs() {
+            let mut running = bare.clone();
+            running.set_operations(of_any_program);
+            self.other_program = Some(Box::new(running));
+        }
+        // While no program is reported, a tool that works in only one is taken to be doing that.
+        let has_one_program = |one: &Operation| {
+            let mut all = bare.all_operations.iter();
+            all.all(|other| other.tool != one.tool || other.program == one.program)
+        };
+        let certain =
+            bare.all_operations.iter().filter(|one| one.program.is_none() || has_one_program(one));
+        self.set_operations(certain.cloned().collect());
+    }
+
+    fn set_operations(&mut self, operations: Vec<Arc<Operation>>) {
+        for operation in &operations {
+            match self.final_passes.iter_mut().find(|pass| pass.tool == operation.tool) {
+                Some(pass) if operation.is_finer_than(pass) => *pass = operation.clone(),
+                Some(_) => {}
+                None => self.final_passes.push(operation.clone()),
+            }
+        }
+        self.operations = operations;
     }
 
     pub fn has_programs(&self) -> bool {
@@ -98,7 +196,12 @@ impl Machine {
 
     /// Whether an operation is for that program, as `program_name` spells it.
     pub fn names_program(&self, program: &str) -> bool {
-        self.programs.contains_key(&Some(program.to_owned()))
+        self.programs.contains_key(program)
+    }
+
+    /// Whether an operation of any program has an adaptive feed, or asks for advice.
+    pub fn uses_feed_loop(&self) -> bool {
+        self.uses_feed_loop
     }
 
     /// The machine with the operations of a program, as `program_name` spells it. Empty is unknown.
@@ -107,13 +210,13 @@ impl Machine {
         if program.is_empty() || !self.has_programs() {
             return self;
         }
-        self.programs.get(&Some(program.to_owned())).or(self.programs.get(&None)).unwrap_or(self)
+        self.programs.get(program).or(self.other_program.as_deref()).unwrap_or(self)
     }
 
-    /// The plant file's spelling of a reported tool, or `None` for no tool.
+    /// The set-up's spelling of a reported tool, or `None` for no tool.
     #[inline]
     pub fn tool_name(&self, reported: &str) -> Option<Cow<'_, str>> {
-        match self.all_operations.iter().find(|operation| is_equal(&operation.tool, reported)) {
+        match self.final_passes.iter().find(|operation| is_equal(&operation.tool, reported)) {
             Some(operation) => Some(Cow::Borrowed(&operation.tool)),
             None => self.respelt_tool_name(reported),
         }
@@ -121,45 +224,98 @@ impl Machine {
 
     /// A code is taken apart only where no operation names it whole.
     fn respelt_tool_name(&self, reported: &str) -> Option<Cow<'_, str>> {
-        let operation_of = |name: &str| {
-            self.all_operations.iter().find(|operation| same_tool(&operation.tool, name))
-        };
-        if let Some(operation) = operation_of(reported.trim()) {
+        let plain = tool_name(reported)?;
+        if let Some(operation) = self.tools.get(&plain) {
             return Some(Cow::Borrowed(&operation.tool));
         }
         if let Some(code) = ToolCode::parse(reported) {
-            match operation_of(code.station) {
+            let station = tool_name(code.station);
+            match station.as_ref().and_then(|station| self.tools.get(station)) {
                 Some(operation)
                     if code.is_certain || operation.setup.process == Process::Turning =>
                 {
                     return Some(Cow::Borrowed(&operation.tool));
                 }
-                _ if code.is_certain => return tool_name(code.station).map(Cow::Owned),
+                _ if code.is_certain => return station.map(Cow::Owned),
                 _ => {}
             }
         }
-        tool_name(reported).map(Cow::Owned)
+        Some(Cow::Owned(plain))
     }
 
-    /// What a tool does: assumed, if the plant file does not say.
+    /// The set-up's spelling of a tool that was known under `name`, if that is another.
+    pub fn new_spelling(&self, name: &str) -> Option<String> {
+        let spelling = self.tool_name(name)?;
+        if spelling != name && same_tool(&spelling, name) { Some(spelling.into()) } else { None }
+    }
+
+    /// What a tool does: its finest pass, or the assumed operation if the set-up gives it none.
     #[inline]
     pub fn operation(&self, tool: &str) -> &Operation {
-        self.operations
-            .iter()
-            .find(|operation| is_equal(&operation.tool, tool))
-            .map_or(&ASSUMED, Arc::as_ref)
+        let found = self.final_passes.iter().find(|operation| is_equal(&operation.tool, tool));
+        found.map_or(&ASSUMED, Arc::as_ref)
     }
 
-    /// The operation of a tool as a person spells it. The error lists the tools that have one.
-    pub fn named_operation(&self, tool: &str) -> Result<&Operation, String> {
-        let mut operations = self.operations.iter().map(Arc::as_ref);
-        operations.find(|operation| same_tool(&operation.tool, tool.trim())).ok_or_else(|| {
-            let tools: Vec<&str> = self.operations.iter().map(|o| o.tool.as_str()).collect();
-            let (id, tool) = (&self.id, excerpt(tool));
-            format!(
-                "{id} has no operation for a tool {tool:?}; it has them for [{}]",
-                tools.join(", ")
-            )
+    /// Whether some tool has several operations in this program, as when it roughs and finishes.
+    #[inline]
+    pub fn has_passes(&self) -> bool {
+        self.operations.len() > self.final_passes.len()
+    }
+
+    /// A tool's operations in this program.
+    pub fn passes_of(&self, tool: &str) -> impl Iterator<Item = &Operation> {
+        self.operations.iter().map(Arc::as_ref).filter(move |pass| pass.tool == tool)
+    }
+
+    /// Of a tool's operations in this program, the one whose regime is nearest to these signals.
+    pub fn pass(
+        &self,
+        tool: &str,
+        spindle_rpm: Option<f64>,
+        feed_mm_rev: Option<f64>,
+        override_pct: Option<f64>,
+    ) -> &Operation {
+        let mut nearest = self.operation(tool);
+        if !self.has_passes() {
+            return nearest;
+        }
+        let share = override_pct.filter(|pct| *pct > 0.0).map_or(1.0, |pct| pct / 100.0);
+        let programmed_feed_mm_rev = feed_mm_rev.map(|feed| feed / share);
+        let distance = |pass: &Operation| pass.distance_from(spindle_rpm, programmed_feed_mm_rev);
+        for pass in self.passes_of(tool) {
+            if distance(pass) < distance(nearest) {
+                nearest = pass;
+            }
+        }
+        nearest
+    }
+
+    /// In any program.
+    pub fn find_operation(&self, id: &str) -> Option<&Operation> {
+        if id.is_empty() {
+            return None;
+        }
+        self.running_first().find(|operation| operation.id == id)
+    }
+
+    /// The same, or else the assumed operation.
+    pub fn operation_by_id(&self, id: &str) -> &Operation {
+        self.find_operation(id).unwrap_or(&ASSUMED)
+    }
+
+    /// Whether the operation is one of the running program's.
+    pub fn runs(&self, operation: &Operation) -> bool {
+        self.operations.iter().any(|running| running.id == operation.id)
+    }
+
+    /// The operation of a tool as a person spells it.
+    pub fn named_operation(&self, tool: &str) -> Result<&Operation, LookupError> {
+        let mut operations = self.final_passes.iter().map(Arc::as_ref);
+        let found = operations.find(|operation| same_tool(&operation.tool, tool.trim()));
+        found.ok_or_else(|| LookupError::NoOperation {
+            machine: self.id.clone(),
+            tool: excerpt(tool).into(),
+            known: self.final_passes.iter().map(|operation| operation.tool.clone()).collect(),
         })
     }
 
@@ -170,8 +326,20 @@ impl Machine {
         })
     }
 
-    pub fn feature(&self, id: &str) -> Option<(&Operation, &Feature)> {
-        self.features().find(|(_, feature)| feature.id == id)
+    /// Each operation that makes a feature of this name, the running program's first. One may
+    /// come twice.
+    pub fn makers_of(&self, id: &str) -> impl Iterator<Item = (&Operation, &Feature)> {
+        self.running_first().filter_map(move |operation| Some((operation, operation.feature(id)?)))
+    }
+
+    /// The feature as `operation` makes it, or failing that as any does.
+    pub fn feature(&self, operation: &str, id: &str) -> Option<(&Operation, &Feature)> {
+        let own = self.makers_of(id).find(|(maker, _)| maker.id == operation);
+        own.or_else(|| self.makers_of(id).next())
+    }
+
+    fn running_first(&self) -> impl Iterator<Item = &Operation> {
+        self.operations.iter().chain(self.all_operations.iter()).map(Arc::as_ref)
     }
 }
 

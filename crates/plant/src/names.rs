@@ -2,27 +2,51 @@
 
 const LONGEST_NAME: usize = 64;
 
+/// Its text follows the name of the field, as in "tool holds a control character".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum NameError {
+    #[error("is empty")]
+    Empty,
+    #[error("is longer than {LONGEST_NAME} characters")]
+    TooLong,
+    #[error("holds a control character")]
+    ControlCharacter,
+    #[error("must start with a letter or digit, and hold only those and - _ .")]
+    NotAnId,
+}
+
+/// Something was asked for by a name that the plant does not have.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum LookupError {
+    #[error("the plant file has no machine {id:?}{hint}")]
+    NoMachine { id: String, hint: String },
+    #[error("{machine} has no operation for a tool {tool:?}; it has them for [{}]", known.join(", "))]
+    NoOperation { machine: String, tool: String, known: Vec<String> },
+    #[error("{name:?} is not in the catalogue; {suggestions}")]
+    NotInCatalogue { name: String, suggestions: String },
+}
+
 /// A name of a tool, feature or part: any short text on one line.
 #[inline]
-pub fn check_name(name: &str) -> Result<(), String> {
+pub fn check_name(name: &str) -> Result<(), NameError> {
     if name.len() > LONGEST_NAME && name.chars().nth(LONGEST_NAME).is_some() {
-        Err(format!("is longer than {LONGEST_NAME} characters"))
+        Err(NameError::TooLong)
     } else if name.chars().any(char::is_control) {
-        Err("holds a control character".into())
+        Err(NameError::ControlCharacter)
     } else {
         Ok(())
     }
 }
 
 /// A name of a site, cell or machine, which stands as it is in topics and file names.
-pub fn check_id(id: &str) -> Result<(), String> {
+pub fn check_id(id: &str) -> Result<(), NameError> {
     check_name(id)?;
     let allowed =
         |character: char| character.is_alphanumeric() || matches!(character, '-' | '_' | '.');
     if id.starts_with(char::is_alphanumeric) && id.chars().all(allowed) {
         Ok(())
     } else {
-        Err("must start with a letter or digit, and hold only those and - _ .".into())
+        Err(NameError::NotAnId)
     }
 }
 

@@ -1,24 +1,27 @@
+use std::sync::Arc;
+
+use cutwin_api::LoadSignal;
 use cutwin_cutting::{
     Cut, Material, Process, Regime, Roughness, Setup,
     fit::Inputs,
     plan::Costs,
-    power_law::{Group, Laws, Stage},
+    power_law::Stage,
     size::{Control, SizePhysics},
-    wear::{ToolLife, WearLaw},
+    wear::{ToolLife, WearLaw, WearPlan},
 };
+use serde::{Deserialize, Serialize};
 
-use crate::catalogue::STEEL_MODULUS_MPA;
+use crate::OperationSpec;
 
-/// What one tool does to one part.
+/// What one tool does to one part, with all that follows from its [`OperationSpec`] worked out.
 #[derive(Clone, Debug)]
 pub struct Operation {
+    pub spec: Arc<OperationSpec>,
     /// Empty for the operation that is assumed of a tool which the plant file does not name.
     pub id: String,
     pub tool: String,
     /// As [`program_name`](crate::program_name) spells it. With none, it is for any program.
     pub program: Option<String>,
-    pub(crate) material_name: String,
-    pub(crate) modulus_mpa: f64,
     pub setup: Setup,
     pub programmed: Regime,
     /// The control varies the spindle to hold the programmed speed, so rpm says nothing of speed.
@@ -36,7 +39,7 @@ pub struct Operation {
     pub features: Vec<Feature>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Feature {
     pub id: String,
     pub physics: SizePhysics,
@@ -47,10 +50,10 @@ pub struct Feature {
     pub gauge_delay_parts: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AdaptiveFeed {
     /// A signal and its limit. With none, they are taught.
-    pub limit: Option<(&'static str, f64)>,
+    pub limit: Option<(LoadSignal, f64)>,
     pub teach_margin_pct: f64,
     pub min_pct: f64,
     pub max_pct: f64,
@@ -60,7 +63,7 @@ pub struct AdaptiveFeed {
 }
 
 /// What the advice between parts aims at, and how far it may go.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Advice {
     /// The operation has a table for it, so a change of regime is counted as time saved.
     pub is_asked_for: bool,
@@ -127,34 +130,43 @@ pub(crate) fn usual_inputs(setup: &Setup, programmed: Regime) -> Inputs {
 }
 
 impl Operation {
-    /// For a tool of which nothing is known.
-    pub fn assumed() -> Self {
-        let (setup, laws) = (USUAL_SETUP, Laws::new(Group::P, false, Stage::Finish));
-        let programmed = Regime { speed_m_min: 150.0, feed_mm_rev: 0.2, depth_mm: 1.0 };
-        Self {
-            id: String::new(),
-            tool: String::new(),
-            program: None,
-            material_name: "C45".into(),
-            modulus_mpa: STEEL_MODULUS_MPA,
-            setup,
-            programmed,
-            constant_surface_speed: true,
-            life: TOOL_LIFE,
-            wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), TOOL_LIFE),
-            roughness: Roughness::published(laws, usual_inputs(&setup, programmed)),
-            force_warnings: Vec::new(),
-            ra_max_um: None,
-            adaptive_feed: None,
-            advice: Advice::USUAL,
-            feed_is_pitch: false,
-            features: Vec::new(),
-        }
-    }
-
     /// The feed loop sets its feed, and does not only shadow it.
     pub fn is_governed(&self) -> bool {
         self.adaptive_feed.is_some_and(|adaptive| !adaptive.shadow)
+    }
+
+    pub fn has_limit_to_teach(&self) -> bool {
+        self.adaptive_feed.is_some_and(|adaptive| adaptive.limit.is_none())
+    }
+
+    pub fn feature(&self, id: &str) -> Option<&Feature> {
+        self.features.iter().find(|feature| feature.id == id)
+    }
+
+    pub(crate) fn is_finer_than(&self, other: &Self) -> bool {
+        let chip_mm2 = |regime: Regime| regime.feed_mm_rev * regime.depth_mm;
+        chip_mm2(self.programmed) < chip_mm2(other.programmed)
+    }
+
+    /// How unlike the programmed regime these signals are. One that is missing counts for nothing.
+    pub(crate) fn distance_from(&self, spindle_rpm: Option<f64>, feed_mm_rev: Option<f64>) -> f64 {
+        let log_ratio = |value: Option<f64>, programmed: f64| {
+            value.filter(|value| *value > 0.0).map_or(0.0, |value| (value / programmed).ln())
+        };
+        let steady_rpm = spindle_rpm.filter(|_| !self.constant_surface_speed);
+        let speed_m_min = steady_rpm.map(|rpm| self.setup.speed_m_min(rpm));
+        log_ratio(feed_mm_rev, self.programmed.feed_mm_rev)
+            .hypot(log_ratio(speed_m_min, self.programmed.speed_m_min))
+    }
+
+    /// What the estimator of wear needs of it.
+    pub fn wear_plan(&self) -> WearPlan<'_> {
+        WearPlan {
+            law: &self.wear_law,
+            setup: &self.setup,
+            programmed: self.programmed,
+            material: &self.spec.material.name,
+        }
     }
 
     pub fn is_assumed(&self) -> bool {
@@ -164,15 +176,17 @@ impl Operation {
     /// The assumptions, for a tool that the plant file does not name.
     pub fn assumptions(&self) -> Option<String> {
         let Regime { speed_m_min, feed_mm_rev, depth_mm } = self.programmed;
-        self.is_assumed().then(|| {
-            format!(
+        if self.is_assumed() {
+            Some(format!(
                 "no operation names this tool: assumed turning {} at {speed_m_min} m/min, {feed_mm_rev} mm/rev \
                  and {depth_mm} mm deep, with {} min of life to VB {} mm",
-                self.material_name,
+                self.spec.material.name,
                 self.life.life_s / 60.0,
                 self.life.vb_max_mm
-            )
-        })
+            ))
+        } else {
+            None
+        }
     }
 
     /// The regime that the signals show, with the programmed value for any that is missing.

@@ -23,6 +23,17 @@ pub struct ExternalBroker {
     pub tls: TlsFiles,
 }
 
+/// Its text follows the key. It never quotes the address, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+pub enum UrlError {
+    #[error("must look like {example}")]
+    Malformed { example: String },
+    #[error("must hold no user name, password or query; those have keys of their own")]
+    HoldsSecret,
+    #[error("must end at the port, with no path")]
+    HasPath,
+}
+
 impl Broker {
     pub(crate) const USUAL_LISTEN: SocketAddr =
         SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), BrokerAddress::DEFAULT_PORT);
@@ -69,9 +80,9 @@ impl From<SocketAddr> for BrokerAddress {
 }
 
 impl std::str::FromStr for BrokerAddress {
-    type Err = String;
+    type Err = UrlError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, UrlError> {
         let url = parse_url(text, &["mqtt", "mqtts"], "mqtt://127.0.0.1:1883")?;
         let host = url.host_str().unwrap_or_default().to_owned();
         let is_encrypted = url.scheme() == "mqtts";
@@ -87,18 +98,17 @@ impl fmt::Display for BrokerAddress {
     }
 }
 
-/// The error never quotes the text, which may hold a password.
-pub fn parse_url(text: &str, schemes: &[&str], example: &str) -> Result<Url, String> {
+pub fn parse_url(text: &str, schemes: &[&str], example: &str) -> Result<Url, UrlError> {
     let url = Url::parse(text)
         .ok()
         .filter(|url| {
             schemes.contains(&url.scheme()) && url.host_str().is_some_and(|host| !host.is_empty())
         })
-        .ok_or_else(|| format!("must look like {example}"))?;
+        .ok_or_else(|| UrlError::Malformed { example: example.to_owned() })?;
     if url.username().is_empty() && url.password().is_none() && url.query().is_none() {
         Ok(url)
     } else {
-        Err("must hold no user name, password or query; those have keys of their own".into())
+        Err(UrlError::HoldsSecret)
     }
 }
 
@@ -131,5 +141,5 @@ pub struct Webhook {
     pub token: Option<Secret>,
     pub tls: TlsFiles,
     /// The kinds of alert to post; with none, all.
-    pub kinds: Vec<String>,
+    pub kinds: Vec<cutwin_api::AlertKind>,
 }

@@ -4,11 +4,11 @@ use std::{
     sync::Arc,
 };
 
-use cutwin_api::Stage;
+use cutwin_api::{Stage, Stages};
 
 use crate::{
-    Account, Broker, Catalogue, InfluxDb, Machine, Operation, Server, TlsFiles, Webhook, excerpt,
-    nearest,
+    Account, Broker, Catalogue, InfluxDb, LookupError, Machine, Operation, Server, TlsFiles,
+    Webhook, excerpt, nearest,
 };
 
 /// A validated plant file.
@@ -27,12 +27,15 @@ pub struct Plant {
     pub influxdb: Option<InfluxDb>,
     pub webhook: Option<Webhook>,
     /// By name.
-    pub machines: BTreeMap<String, Machine>,
+    pub machines: BTreeMap<String, Arc<Machine>>,
     /// By id, whether or not a machine runs them.
     pub operations: BTreeMap<String, Arc<Operation>>,
     pub catalogue: Catalogue,
     /// The code page that the file was read in, if that was a guess.
     pub guessed_encoding: Option<&'static str>,
+    /// The file's tables on servers, peers and accounts, in a form that ignores their layout.
+    /// While it stays the same, a changed file needs no restart.
+    pub connections_as_written: String,
 }
 
 impl Plant {
@@ -45,7 +48,7 @@ impl Plant {
 
     /// A plant of one machine, whose tools are all discovered.
     pub fn of_one_machine(id: &str) -> Self {
-        let machines = BTreeMap::from([(id.to_owned(), Machine::new(id))]);
+        let machines = BTreeMap::from([(id.to_owned(), Arc::new(Machine::new(id)))]);
         Self {
             site: DEFAULT_SITE.into(),
             broker: Broker::default(),
@@ -61,15 +64,26 @@ impl Plant {
             operations: BTreeMap::new(),
             catalogue: Catalogue::built_in().clone(),
             guessed_encoding: None,
+            connections_as_written: String::new(),
         }
     }
 
-    /// The error suggests the name that may have been meant.
-    pub fn machine(&self, id: &str) -> Result<&Machine, String> {
-        self.machines.get(id).ok_or_else(|| {
-            let hint = nearest(id, self.machines.keys().map(String::as_str));
-            format!("the plant file has no machine {:?}{hint}", excerpt(id))
+    pub fn machine(&self, id: &str) -> Result<&Arc<Machine>, LookupError> {
+        self.machines.get(id).ok_or_else(|| LookupError::NoMachine {
+            id: excerpt(id).into(),
+            hint: nearest(id, self.machines.keys().map(String::as_str)),
         })
+    }
+
+    pub fn machines_of(&self, cell: &str) -> impl Iterator<Item = &Arc<Machine>> {
+        self.machines.values().filter(move |machine| machine.cell == cell)
+    }
+
+    /// The machine that has this id, or had it.
+    pub fn heir_of(&self, id: &str) -> Option<&Arc<Machine>> {
+        let renamed =
+            || self.machines.values().find(|machine| machine.formerly.as_deref() == Some(id));
+        self.machines.get(id).or_else(renamed)
     }
 
     /// The account of the twin's own programs. A plant with any accounts has it.
@@ -80,6 +94,11 @@ impl Plant {
     /// The services that have work to do.
     pub fn stages(&self) -> impl Iterator<Item = Stage> {
         Stage::ALL.into_iter().filter(|stage| *stage != Stage::Historian || self.influxdb.is_some())
+    }
+
+    /// The service that takes a chain's events, if any does.
+    pub fn stage_after(&self, chain: Stages) -> Option<Stage> {
+        self.stages().find(|stage| *stage > chain.last())
     }
 
     pub fn cells(&self) -> BTreeSet<&str> {

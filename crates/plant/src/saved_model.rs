@@ -6,9 +6,19 @@ use cutwin_cutting::{emf::Constants, fit::Model};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Header,
+    Header, HeaderError,
     file::{self, FileError, Problem},
 };
+
+#[derive(Debug, thiserror::Error)]
+pub enum ModelError {
+    #[error(transparent)]
+    Header(#[from] HeaderError),
+    #[error("the model is damaged: {why}")]
+    Unreadable { why: serde_json::Error },
+    #[error("the model is damaged")]
+    Unsound,
+}
 
 fn header() -> Header {
     Header::new("cutwin-model", 1)
@@ -30,20 +40,21 @@ struct Envelope<M> {
 
 impl SavedModel {
     pub fn load(path: &Path) -> Result<Self, FileError> {
-        let parse =
-            |text: &str| Self::parse(text).map_err(|message| vec![Problem { line: 1, message }]);
+        let parse = |text: &str| {
+            Self::parse(text).map_err(|why| vec![Problem { line: 1, message: why.to_string() }])
+        };
         file::load(path, parse).map(|(model, _)| model)
     }
 
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, ModelError> {
         header().check(text, "model", "fit")?;
         let Envelope { model, .. } =
-            serde_json::from_str(text).map_err(|why| format!("the model is damaged: {why}"))?;
+            serde_json::from_str(text).map_err(|why| ModelError::Unreadable { why })?;
         let is_sound = match &model {
             Self::Fitted(model) => model.is_sound(),
             Self::ThermoEmf(constants) => constants.is_sound(),
         };
-        if is_sound { Ok(model) } else { Err("the model is damaged".into()) }
+        if is_sound { Ok(model) } else { Err(ModelError::Unsound) }
     }
 
     pub fn to_json(&self) -> String {

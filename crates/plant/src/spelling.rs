@@ -62,7 +62,8 @@ pub fn tool_name(reported: &str) -> Option<String> {
     match ToolNumber::parse(reported.trim()) {
         Some(ToolNumber { whole: "", .. }) => None,
         Some(ToolNumber { whole, index: "" }) => Some(format!("T{whole}")),
-        _ => Some(reported.trim().to_owned()).filter(|name| !name.is_empty()),
+        Some(ToolNumber { whole, index }) => Some(format!("T{whole}.{index}")),
+        None => Some(reported.trim().to_owned()).filter(|name| !name.is_empty()),
     }
 }
 

@@ -46,7 +46,8 @@ fn named<T>(
     kind: &'static str,
     read: impl Fn(&mut Fields<'_>, String) -> T,
 ) -> Vec<T> {
-    let (tables, mut names) = (root.tables(kind), Vec::<String>::new());
+    let tables = root.tables(kind);
+    let mut names = Vec::<String>::new();
     if !(1..=FACTORS_MAX).contains(&tables.len()) {
         root.problem(kind, format!("there must be 1 to {FACTORS_MAX} [[{kind}]] tables"));
     }
@@ -96,18 +97,21 @@ fn output(
         table.forbid("min", "is a second limit; give it an output of its own");
     }
     let limit = table.number(if is_floor { "min" } else { "max" }, 1e-9..=1e12).unwrap_or(1.0);
-    let mut exponents = match (file::model(table, "model", files), roughness) {
-        (Some((_, SavedModel::Fitted(model))), _) => of_model(table, &model, factors),
-        (Some(_), _) => {
-            table.problem(
-                "model",
-                "model holds thermo-EMF constants; name it in an operation instead",
-            );
-            vec![None; factors.len()]
-        }
-        (None, Some(roughness)) if same_name(&name, "ra_um") => of_roughness(roughness, factors),
-        (None, _) => vec![None; factors.len()],
-    };
+    let mut exponents =
+        match (file::model(table, "model", files).map(|named| named.model), roughness) {
+            (Some(SavedModel::Fitted(model)), _) => of_model(table, &model, factors),
+            (Some(_), _) => {
+                table.problem(
+                    "model",
+                    "model holds thermo-EMF constants; name it in an operation instead",
+                );
+                vec![None; factors.len()]
+            }
+            (None, Some(roughness)) if same_name(&name, "ra_um") => {
+                of_roughness(roughness, factors)
+            }
+            (None, _) => vec![None; factors.len()],
+        };
     for (factor, exponent) in table.numbers_by_name("exponents", -10.0..=10.0) {
         match factors.iter().position(|known| same_name(&known.name, factor)) {
             Some(index) => exponents[index] = Some(exponent),

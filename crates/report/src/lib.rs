@@ -18,7 +18,7 @@ pub mod words;
 
 use std::collections::BTreeMap;
 
-use cutwin_api::stream::Event;
+use cutwin_step::Event;
 pub use jiff::tz::TimeZone;
 
 pub use self::{

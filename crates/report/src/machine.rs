@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cutwin_api::{
-    alert::RAISED,
-    stream::{Cycle, Event, Span, Visit, Window, event::Body, span::Activity},
+    AlertState,
+    stream::{Cycle, Span, Visit, Window, span::Activity},
     time,
 };
+use cutwin_step::{Body, Event};
 use jiff::tz::TimeZone;
 
 use crate::{
@@ -71,19 +72,19 @@ pub(crate) struct Losses {
 impl MachineTally {
     pub(crate) fn take(&mut self, event: &Event) {
         match &event.body {
-            Some(Body::Window(window)) => self.take_window(event, window),
-            Some(Body::Visit(visit)) => self.take_visit(visit),
-            Some(Body::Span(span)) => self.take_span(span, event.time_us),
-            Some(Body::Part(_)) => self.take_part(event),
-            Some(Body::Gauge(_)) => self.has_readings = true,
+            Body::Window(window) => self.take_window(event, window),
+            Body::Visit(visit) => self.take_visit(visit),
+            Body::Span(span) => self.take_span(span, event.time_us),
+            Body::Part(part) => self.take_part(event, &part.cycle),
+            Body::Gauge(_) => self.has_readings = true,
             _ => {}
         }
-        for alert in event.alerts.iter().filter(|alert| alert.state == RAISED) {
+        for alert in event.alerts.iter().filter(|alert| alert.state == AlertState::Raised) {
             self.alerts_raised += 1;
             if self.alerts.len() < ALERTS_LISTED {
                 self.alerts.push(AlertLine {
                     time: time::format(alert.time_us),
-                    kind: alert.kind.clone(),
+                    kind: alert.kind.to_string(),
                     message: alert.message.clone(),
                 });
             }
@@ -156,9 +157,7 @@ impl MachineTally {
         self.tools_in_programs += usize::from(is_new);
     }
 
-    fn take_part(&mut self, event: &Event) {
-        let unknown = Cycle::default();
-        let cycle = event.cycle.as_ref().unwrap_or(&unknown);
+    fn take_part(&mut self, event: &Event, cycle: &Cycle) {
         self.parts += 1;
         self.counted_parts += u64::from(cycle.is_counted);
         self.timeline.add_part(if cycle.ended_us > 0 { cycle.ended_us } else { event.time_us });

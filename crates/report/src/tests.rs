@@ -1,7 +1,8 @@
 use cutwin_api::{
-    stream::{Cycle, Span, Visit, Window, event::Body, span::Activity},
-    v1::{Load, Part},
+    stream::{Cycle, Span, Visit, Window, span::Activity},
+    v1::Load,
 };
+use cutwin_step::{Body, FinishedPart};
 
 use super::*;
 
@@ -19,23 +20,15 @@ impl Shift {
         1_000_000 * (START_S + self.second)
     }
 
-    fn tell(&mut self, tool: &str, body: Body, cycle: Option<Cycle>) {
-        let (machine, tool) = ("m".into(), tool.into());
-        let event = Event {
-            machine,
-            tool,
-            time_us: self.now_us(),
-            body: Some(body),
-            cycle,
-            ..Event::default()
-        };
+    fn tell(&mut self, tool: &str, body: Body) {
+        let event = Event::new("m", self.now_us(), tool.into(), body);
         self.tally.take(&event);
     }
 
     fn spend(&mut self, activity: Activity, seconds: i64) {
         let started_us = self.now_us();
         self.second += seconds;
-        self.tell("", Body::Span(Span { activity: activity.into(), started_us }), None);
+        self.tell("", Body::Span(Span { activity: activity.into(), started_us }));
     }
 
     /// 10 s of moves, and then a cut whose load doubles halfway.
@@ -48,14 +41,14 @@ impl Shift {
             let window =
                 Window { cutting_s: 1.0, spindle_rpm: Some(900.0), loads, ..Window::default() };
             self.second += 1;
-            self.tell(tool, Body::Window(window), None);
+            self.tell(tool, Body::Window(window));
         }
         let cutting_s = cut_s as f64;
         let running_s = cutting_s + 10.0;
         let visit =
             Visit { tool: tool.into(), program: program.into(), started_us, running_s, cutting_s };
-        self.tell("", Body::Visit(visit), None);
-        self.tell("", Body::Span(Span { activity: Activity::Running.into(), started_us }), None);
+        self.tell("", Body::Visit(visit));
+        self.tell("", Body::Span(Span { activity: Activity::Running.into(), started_us }));
         let ended_us = self.now_us();
         let cycle = Cycle {
             program: program.into(),
@@ -66,7 +59,7 @@ impl Shift {
             is_whole: true,
             is_counted: false,
         };
-        self.tell("", Body::Part(Part::default()), Some(cycle));
+        self.tell("", Body::Part(FinishedPart { cycle, ..FinishedPart::default() }));
     }
 }
 

@@ -56,7 +56,8 @@ impl Forging {
 
     pub fn new(seed: u64) -> Self {
         let mut dice = Dice::new(seed, 0);
-        let (mut stock_mm, mut at_mm) = (vec![(0.0, 0.0), (5.0, 0.0)], 5.0);
+        let mut stock_mm = vec![(0.0, 0.0), (5.0, 0.0)];
+        let mut at_mm = 5.0;
         while at_mm < LENGTH_MM {
             let depth_mm = if dice.chance(0.2) { 0.0 } else { dice.between(0.8, 3.6) };
             at_mm += dice.between(0.5, 7.0);
@@ -81,18 +82,21 @@ impl Forging {
 
     fn depth_mm(&self, at_mm: f64) -> f64 {
         let next = self.stock_mm.partition_point(|(known_mm, _)| *known_mm <= at_mm);
-        let ((from_mm, from), (to_mm, to)) = (self.stock_mm[next - 1], self.stock_mm[next]);
+        let (from_mm, from) = self.stock_mm[next - 1];
+        let (to_mm, to) = self.stock_mm[next];
         from + (to - from) * (at_mm - from_mm) / (to_mm - from_mm)
     }
 
     /// Cuts the next part, which is a little heavier or lighter than the last and not quite in the
     /// same place. `advise` gets each sample with its time in milliseconds, and may return an override.
     pub fn cut(&mut self, mut advise: impl FnMut(u64, &Sample) -> Option<f64>) -> Roughing {
-        let (kw_per_mm, shift_mm) =
-            (self.kw_per_mm * self.dice.factor(0.04), self.dice.between(0.0, 0.8));
+        let kw_per_mm = self.kw_per_mm * self.dice.factor(0.04);
+        let shift_mm = self.dice.between(0.0, 0.8);
         let mut part = self.baselines(kw_per_mm, shift_mm);
-        let (mut at_mm, mut actual, mut advised, mut metered_kw) =
-            (shift_mm, 1.0f64, 1.0, self.idle_kw);
+        let mut at_mm = shift_mm;
+        let mut actual = 1.0f64;
+        let mut advised = 1.0;
+        let mut metered_kw = self.idle_kw;
         let mut on_the_way = VecDeque::new();
         while at_mm < LENGTH_MM {
             while let Some((_, share)) =
@@ -101,7 +105,8 @@ impl Forging {
                 advised = share;
             }
             let moved = (advised - actual) * STEP_S / self.drive_lag_s;
-            (actual, part.travel) = (actual + moved, part.travel + moved.abs());
+            actual += moved;
+            part.travel += moved.abs();
             let load_kw =
                 self.idle_kw + kw_per_mm * self.depth_mm(at_mm) * actual.powf(self.feed_exponent);
             metered_kw += (load_kw - metered_kw) * STEP_S / self.meter_lag_s;
@@ -127,7 +132,9 @@ impl Forging {
     }
 
     fn baselines(&self, kw_per_mm: f64, shift_mm: f64) -> Roughing {
-        let (mut part, mut slowest, slice_s) = (Roughing::default(), f64::MAX, 0.02 / TRAVEL_MM_S);
+        let mut part = Roughing::default();
+        let mut slowest = f64::MAX;
+        let slice_s = 0.02 / TRAVEL_MM_S;
         for slice in 0..((LENGTH_MM - shift_mm) / 0.02) as u32 {
             let cutting_kw = kw_per_mm * self.depth_mm(shift_mm + 0.02 * f64::from(slice));
             let allowed =

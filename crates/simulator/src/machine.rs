@@ -135,21 +135,23 @@ impl Machine {
 
     pub(crate) fn set_override(&mut self, advice: &FeedOverride, until_s: f64) {
         for station in self.stations.iter_mut().filter(|station| station.pass.tool == advice.tool) {
-            (station.feed_override, station.override_until_s) =
-                (advice.override_pct / 100.0, until_s);
+            station.feed_override = advice.override_pct / 100.0;
+            station.override_until_s = until_s;
         }
     }
 
     pub(crate) fn tick(&mut self, now_s: f64, out: &mut Happenings) {
         let Some(phase) = self.program.front_mut() else { return };
-        let (motion, station) = (phase.motion, phase.station);
-        let (own, is_feeding) =
-            (&mut self.stations[station], matches!(motion, Motion::Air | Motion::Cut));
+        let motion = phase.motion;
+        let station = phase.station;
+        let own = &mut self.stations[station];
+        let is_feeding = matches!(motion, Motion::Air | Motion::Cut);
         // Advice that has expired never leaves the feed raised.
         if now_s > own.override_until_s {
             own.feed_override = own.feed_override.min(1.0);
         }
-        let ((travel, wear), done) = (own.rates(), 1.0 - phase.left_s / own.pass.cut_s);
+        let (travel, wear) = own.rates();
+        let done = 1.0 - phase.left_s / own.pass.cut_s;
         phase.left_s -= TICK_S * if is_feeding { travel } else { 1.0 };
         if phase.left_s <= 0.0 {
             self.program.pop_front();
@@ -214,8 +216,8 @@ impl Machine {
 
     fn sample(&mut self, motion: Motion, station: usize, done: f64) -> Sample {
         let station = &self.stations[station];
-        let (rpm, feed_mm_rev) =
-            (station.spindle_rpm(), station.feed_share() * station.pass.feed_mm_rev);
+        let rpm = station.spindle_rpm();
+        let feed_mm_rev = station.feed_share() * station.pass.feed_mm_rev;
         let (spindle_rpm, feed_mm_rev, power_kw) = match motion {
             Motion::Stopped => (0.0, 0.0, 0.0),
             Motion::SpinUp => ((rpm / 2.0).round(), 0.0, 0.8 * RATED_KW),
@@ -231,10 +233,14 @@ impl Machine {
             tool: station.pass.tool.into(),
             spindle_rpm: Some(spindle_rpm),
             feed_mm_rev: Some(rounded(feed_mm_rev, 3)),
-            override_pct: station.is_governed.then(|| rounded(100.0 * station.feed_override, 1)),
-            power_kw: (!is_mill).then(|| rounded(power_kw, 3)),
-            load_pct: is_mill.then(|| rounded(100.0 * power_kw / RATED_KW, 1)),
-            cutting: self.says_when_cutting.then_some(motion == Motion::Cut),
+            override_pct: if station.is_governed {
+                Some(rounded(100.0 * station.feed_override, 1))
+            } else {
+                None
+            },
+            power_kw: if !is_mill { Some(rounded(power_kw, 3)) } else { None },
+            load_pct: if is_mill { Some(rounded(100.0 * power_kw / RATED_KW, 1)) } else { None },
+            cutting: if self.says_when_cutting { Some(motion == Motion::Cut) } else { None },
             ..Sample::default()
         }
     }
@@ -243,7 +249,8 @@ impl Machine {
         self.parts += 1;
         out.events.push(Kind::Part(Part::default()));
         for station in &self.stations {
-            let (tool, vb_mm) = (station.pass.tool, station.edge.vb_mm());
+            let tool = station.pass.tool;
+            let vb_mm = station.edge.vb_mm();
             let mut is_good = true;
             if let Some(size) = &station.pass.size {
                 let error_mm = station.size_error_mm(self.hardness, self.warmth, &mut self.dice);
@@ -313,7 +320,8 @@ impl Machine {
 
     fn change_edge(&mut self, station: usize, out: &mut Happenings) {
         let station = &mut self.stations[station];
-        let (tool, feature) = (station.pass.tool, station.pass.size.as_ref().map(|size| size.id));
+        let tool = station.pass.tool;
+        let feature = station.pass.size.as_ref().map(|size| size.id);
         let reported = !(self.bad_luck && self.dice.chance(0.04));
         if reported && self.dice.chance(0.3) {
             let vb_mm = rounded((station.edge.vb_mm() + self.dice.normal(0.01)).max(0.0), 2);

@@ -1,6 +1,6 @@
 //! The person at a machine, who does what the alerts say, a little later.
 
-use cutwin_api::{alert, v1::Alert};
+use cutwin_api::{AlertKind, AlertState, v1::Alert};
 
 use crate::dice::Dice;
 
@@ -28,21 +28,25 @@ impl Operator {
             .position(|(id, ..)| *id == alert.alert_id)
             .map(|index| self.tasks.remove(index));
         let feature = alert.feature.clone().unwrap_or_default();
-        let (task, wait_s) = match (alert.kind.as_str(), alert.change_mm) {
-            _ if alert.state == alert::CLEARED => return,
+        match alert.known_state() {
+            Some(AlertState::Raised) => {}
             // An update that was on its way while the operator acted is no new instruction.
-            _ if alert.state == alert::UPDATED && known.is_none() => return,
-            (alert::OFFSET_CORRECTION, Some(change_mm)) => {
+            Some(AlertState::Updated) if known.is_some() => {}
+            _ => return,
+        }
+        let Some(kind) = alert.known_kind() else { return };
+        let change_tool = Task::ChangeTool { tool: alert.tool.clone() };
+        let (task, wait_s) = match kind {
+            AlertKind::OffsetCorrection => {
+                let Some(change_mm) = alert.change_mm else { return };
                 (Task::Offset { feature, change_mm }, dice.between(10.0, 70.0))
             }
-            (alert::TOOL_CHANGE | alert::ROUGHNESS, _) => {
-                (Task::ChangeTool { tool: alert.tool.clone() }, 0.7 * alert.due_in_s.unwrap_or(0.0))
+            AlertKind::ToolChange | AlertKind::Roughness => {
+                (change_tool, 0.7 * alert.due_in_s.unwrap_or(0.0))
             }
-            (alert::TOOL_BROKEN | alert::TOOL_MISSING, _) => {
-                (Task::ChangeTool { tool: alert.tool.clone() }, 0.0)
-            }
-            (alert::GAUGE_REQUEST, _) => (Task::Gauge { feature }, 0.0),
-            _ => return,
+            AlertKind::ToolBroken | AlertKind::ToolMissing => (change_tool, 0.0),
+            AlertKind::GaugeRequest => (Task::Gauge { feature }, 0.0),
+            AlertKind::Overload | AlertKind::Chatter | AlertKind::DataGap => return,
         };
         let at_s = known.map_or(now_s + wait_s, |(_, at_s, _)| at_s.min(now_s + wait_s));
         self.tasks.push((alert.alert_id.clone(), at_s, task));

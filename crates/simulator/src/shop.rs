@@ -86,8 +86,11 @@ impl Shop {
             let count = &mut counts[usize::from(job.is_milled())];
             *count += 1;
             let id = format!("{}-{count}", if job.is_milled() { "mill" } else { "lathe" });
-            let sensor =
-                (settings.chatters && index == WITH_SENSOR).then(|| Sensor::new(settings.seed));
+            let sensor = if settings.chatters && index == WITH_SENSOR {
+                Some(Sensor::new(settings.seed))
+            } else {
+                None
+            };
             Machine::new(id, job, settings, Dice::new(settings.seed, index as u64), sensor)
         };
         Self {
@@ -173,7 +176,8 @@ impl Shop {
     /// Runs on until `elapsed_s`. Returns what each machine reported, and what really happened.
     pub fn run_until(&mut self, elapsed_s: f64) -> (Vec<EventBatch>, Vec<Truth>) {
         let ticks = self.ticks..self.ticks.max((elapsed_s / TICK_S) as u64);
-        let (mut batches, mut truths) = (Vec::new(), Vec::new());
+        let mut batches = Vec::new();
+        let mut truths = Vec::new();
         for machine in &mut self.machines {
             let mut events = Vec::new();
             for tick in ticks.clone() {
@@ -199,9 +203,11 @@ impl Shop {
                 };
                 truths.extend(happenings.facts.into_iter().map(truth));
             }
-            batches.extend(
-                (!events.is_empty()).then(|| EventBatch { machine: machine.id.clone(), events }),
-            );
+            batches.extend(if !events.is_empty() {
+                Some(EventBatch { machine: machine.id.clone(), events })
+            } else {
+                None
+            });
         }
         self.ticks = ticks.end;
         (batches, truths)
@@ -214,7 +220,8 @@ mod tests {
 
     fn run(seed: u64, steps: u32) -> (Vec<MachineEvent>, Vec<Truth>) {
         let mut shop = Shop::new(&Settings::new(1, seed, 0));
-        let (mut events, mut truths) = (Vec::new(), Vec::new());
+        let mut events = Vec::new();
+        let mut truths = Vec::new();
         for step in 1..=steps {
             let (batches, happened) = shop.run_until(3600.0 * f64::from(step) / f64::from(steps));
             events.extend(batches.into_iter().flat_map(|batch| batch.events));

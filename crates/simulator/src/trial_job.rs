@@ -39,7 +39,8 @@ impl TrialJob {
         };
         let at_start = job.truth(&start[..job.count]);
         // One job in five starts with an output over its limit.
-        let over = job.dice.chance(0.2).then(|| job.dice.between(0.0, 2.0) as usize);
+        let over =
+            if job.dice.chance(0.2) { Some(job.dice.between(0.0, 2.0) as usize) } else { None };
         for (index, value) in at_start.iter().enumerate() {
             let (low, high) = if over == Some(index) { (0.75, 0.95) } else { (1.1, 1.8) };
             job.limits[index] = value * job.dice.between(low, high);
@@ -48,8 +49,9 @@ impl TrialJob {
     }
 
     fn truth(&self, regime: &[f64]) -> Vec<f64> {
-        let (feed, speed, depth) =
-            (regime[0], regime[1], regime.get(2).copied().unwrap_or(self.start[2]));
+        let feed = regime[0];
+        let speed = regime[1];
+        let depth = regime.get(2).copied().unwrap_or(self.start[2]);
         let [tearing, nose_mm, heat, heat_exponent] = self.shape;
         let force = depth * (0.04 + feed);
         let ra = 1000.0 * feed * feed / (31.2 * nose_mm)
@@ -98,7 +100,8 @@ impl TrialJob {
 
     /// What an engineer would write, with each exponent 30 % too high or too low.
     pub fn setup_file(&mut self) -> String {
-        let (start, mut text) = (&self.start[..self.count], String::new());
+        let start = &self.start[..self.count];
+        let mut text = String::new();
         for ((name, min, max), start) in FACTORS.iter().zip(start) {
             let _ = writeln!(
                 text,

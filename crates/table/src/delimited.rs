@@ -10,9 +10,11 @@ pub(crate) fn split(text: &str, delimiter: u8, most_rows: usize) -> Result<Grid,
         .has_headers(false)
         .flexible(true)
         .from_reader(text.as_bytes());
-    let (mut grid, mut record) = (Grid::default(), csv::StringRecord::new());
+    let mut grid = Grid::default();
+    let mut record = csv::StringRecord::new();
     // Counted here, because the reader's own count goes wrong at blank lines and carriage returns.
-    let (mut line, mut start) = (1, 0);
+    let mut line = 1;
+    let mut start = 0;
     while grid.len() < most_rows
         && reader.read_record(&mut record).map_err(|why| (Some(line), why.to_string()))?
     {

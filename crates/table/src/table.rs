@@ -107,7 +107,7 @@ impl Table {
         let header = Header::find(&grid, &headings);
         if !header.missing.is_empty() || header.names.is_empty() {
             return Err(error((
-                (grid.len() > 0).then(|| grid.line(header.row)),
+                if grid.len() > 0 { Some(grid.line(header.row)) } else { None },
                 header.complaint(),
             )));
         }
@@ -188,7 +188,8 @@ impl Table {
         };
         let value = |(row, reading): (usize, Reading)| {
             let refuse = |why: &str| {
-                let (name, text) = (&self.names[column.0], self.text(row, column));
+                let name = &self.names[column.0];
+                let text = self.text(row, column);
                 Err(self.error(
                     row,
                     format!("{name} is {:?}, which {why}", &text[..text.floor_char_boundary(60)]),
@@ -289,7 +290,7 @@ fn read_text(
     Ok((
         delimited::split(&texts[text], delimiter, usize::MAX)?,
         delimiter,
-        (texts.len() > 1).then(|| encodings[text]),
+        if texts.len() > 1 { Some(encodings[text]) } else { None },
     ))
 }
 

@@ -24,7 +24,9 @@ impl<'a> Workbook<'a> {
 
     pub(crate) fn read(&mut self, sheet: &str, most_rows: usize) -> Result<Grid, Fault> {
         let mut reader = self.0.worksheet_cells_reader(sheet).map_err(unreadable)?;
-        let (mut grid, mut cells, mut line) = (Grid::default(), Vec::<String>::new(), 1);
+        let mut grid = Grid::default();
+        let mut cells = Vec::<String>::new();
+        let mut line = 1;
         while let Some(cell) =
             reader.next_cell().map_err(unreadable)?.filter(|_| grid.len() < most_rows)
         {

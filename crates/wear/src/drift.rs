@@ -17,9 +17,10 @@ impl Drift {
     /// Returns the drift so far. A jump of over `jump_mm` is a chip or an offset, and not wear.
     pub(crate) fn read(&mut self, size_mm: f64, jump_mm: f64) -> Option<f64> {
         let step_mm = size_mm - self.expected_mm.replace(size_mm).unwrap_or(size_mm);
-        (step_mm.abs() <= jump_mm).then(|| {
-            self.drift_mm += step_mm;
-            self.drift_mm
-        })
+        if step_mm.abs() > jump_mm {
+            return None;
+        }
+        self.drift_mm += step_mm;
+        Some(self.drift_mm)
     }
 }

@@ -2,19 +2,19 @@ use cutwin_api::v1::{
     ListToolsRequest, ListToolsResponse,
     wear_service_server::{WearService, WearServiceServer},
 };
-use cutwin_bus::{Directory, Follower};
+use cutwin_bus::Directory;
 use tonic::{Request, Response, Status};
 
-use crate::Wear;
+use crate::State;
 
-pub fn grpc(directory: Directory<Follower<Wear>>) -> WearServiceServer<impl WearService> {
-    WearServiceServer::new(Face(directory))
+pub fn grpc(directory: Directory<State>) -> WearServiceServer<impl WearService> {
+    WearServiceServer::new(GrpcServer(directory))
 }
 
-struct Face(Directory<Follower<Wear>>);
+struct GrpcServer(Directory<State>);
 
 #[tonic::async_trait]
-impl WearService for Face {
+impl WearService for GrpcServer {
     async fn list_tools(
         &self,
         request: Request<ListToolsRequest>,

@@ -2,16 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use cutwin_api::v1::Load;
-use cutwin_cutting::{Regime, wear::Signal};
+use cutwin_api::{LoadSignal, v1::Load};
+use cutwin_cutting::{
+    Regime,
+    wear::{Factors, Signal},
+};
 use cutwin_plant::Operation;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Stint {
     pub(crate) started_us: i64,
     pub(crate) cut_s: f64,
-    /// Sums over time.
+    /// The tool also did cutting of which no window came, so its load may have crept up unseen.
+    pub(crate) has_unseen_cutting: bool,
+    /// Sums over time, of the logarithms of the speed and the feed over the programmed ones.
     log_speed: f64,
     log_feed: f64,
     loads: BTreeMap<String, Sum>,
@@ -26,13 +32,12 @@ struct Sum {
     with_idle_s: f64,
 }
 
-/// The factors by which the estimator tells regimes apart.
-pub(crate) fn factors(operation: &Operation, regime: Regime) -> [(&'static str, f64); 2] {
-    let programmed = operation.programmed;
-    [
-        ("speed", (regime.speed_m_min / programmed.speed_m_min).ln()),
-        ("feed", (regime.feed_mm_rev / programmed.feed_mm_rev).ln()),
-    ]
+/// What a signal is in proportion to on a sharp edge: the force, or else the power.
+pub(crate) fn sharp_load(operation: &Operation, signal: &str, regime: Regime) -> f64 {
+    let force_n = operation.cut(regime.speed_m_min, regime.feed_mm_rev).forces(0.0).cutting_n;
+    let is_force =
+        [LoadSignal::ForceN, LoadSignal::TorqueNm].map(LoadSignal::name).contains(&signal);
+    if is_force { force_n } else { force_n * regime.speed_m_min }
 }
 
 impl Stint {
@@ -47,45 +52,40 @@ impl Stint {
         if self.cut_s == 0.0 {
             self.started_us = start_us;
         }
-        let [(_, log_speed), (_, log_feed)] = factors(operation, regime);
         self.cut_s += cut_s;
-        self.log_speed += log_speed * cut_s;
-        self.log_feed += log_feed * cut_s;
-        let sharp_n = operation.cut(regime.speed_m_min, regime.feed_mm_rev).forces(0.0).cutting_n;
+        self.log_speed += (regime.speed_m_min / operation.programmed.speed_m_min).ln() * cut_s;
+        self.log_feed += (regime.feed_mm_rev / operation.programmed.feed_mm_rev).ln() * cut_s;
         for load in loads {
-            let sharp = if matches!(load.signal.as_str(), "force_n" | "torque_nm") {
-                sharp_n
-            } else {
-                sharp_n * regime.speed_m_min
-            };
+            let net = load.mean - load.idle.unwrap_or(0.0);
             let sum = self.loads.entry(load.signal.clone()).or_default();
             sum.seconds += cut_s;
-            sum.relative += (load.mean - load.idle.unwrap_or(0.0)) / sharp * cut_s;
+            sum.relative += net / sharp_load(operation, &load.signal, regime) * cut_s;
             sum.with_idle_s += if load.idle.is_none() { cut_s } else { 0.0 };
         }
     }
 
-    pub(crate) fn regime(&self) -> [(&'static str, f64); 3] {
-        let with_idle =
-            self.loads.values().map(|sum| sum.with_idle_s / sum.seconds).fold(0.0, f64::max);
-        [
-            ("speed", self.log_speed / self.cut_s),
-            ("feed", self.log_feed / self.cut_s),
-            ("idle", with_idle),
-        ]
+    pub(crate) fn factors(&self, operation: &Operation) -> Factors {
+        let programmed = operation.programmed;
+        let mut factors = operation.wear_plan().factors(Regime {
+            speed_m_min: programmed.speed_m_min * (self.log_speed / self.cut_s).exp(),
+            feed_mm_rev: programmed.feed_mm_rev * (self.log_feed / self.cut_s).exp(),
+            ..programmed
+        });
+        let with_idle = self.loads.values().map(|sum| sum.with_idle_s / sum.seconds);
+        factors.insert("idle".into(), with_idle.fold(0.0, f64::max));
+        factors
     }
 
-    /// The most telling first.
-    pub(crate) fn signals(&self, operation: &Operation) -> Vec<Signal<'static>> {
+    /// Each load in its own unit, as it would have been in `regime`. The most telling is first.
+    pub(crate) fn signals(&self, operation: &Operation, regime: Regime) -> Vec<Signal<'_>> {
         let cut = operation.cut(operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
         let gain_guess = cut.forces(1.0).cutting_n / cut.forces(0.0).cutting_n - 1.0;
-        let signal = |name: &'static str| {
-            self.loads.get(name).map(|sum| Signal {
-                name,
-                value: sum.relative / sum.seconds,
-                gain_guess,
-            })
-        };
-        Load::SIGNALS.into_iter().filter_map(signal).collect()
+        let mut signals = Vec::new();
+        for (name, sum) in &self.loads {
+            let value = sum.relative / sum.seconds * sharp_load(operation, name, regime);
+            signals.push(Signal { name, value, gain_guess });
+        }
+        signals.sort_by_key(|signal| Load::SIGNALS.iter().position(|name| *name == signal.name));
+        signals
     }
 }

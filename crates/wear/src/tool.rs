@@ -1,25 +1,22 @@
-//! One tool of one machine, edge after edge.
+//! One tool of one machine: the edge that is in it, and what its operations have taught.
 
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    condition,
+    Condition,
     stream::Window,
     time,
     v1::{Load, ToolWear, Trust},
 };
 use cutwin_cutting::{
-    Cut, Regime, Usual,
-    wear::{Condition, Pause, WearEstimator},
+    Cut,
+    wear::{self, Edge, Pause, WearEstimator},
 };
 use cutwin_plant::{Feature, Machine, Operation};
+use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    drift::Drift,
-    stint::{Stint, factors},
-    trail::Trail,
-};
+use crate::{drift::Drift, stint::Stint, trail::Trail, work::Works};
 
 /// A part that got less than this share of the usual cutting, or more than its inverse, is unlike the rest.
 const WHOLE_PART: f64 = 0.7;
@@ -27,16 +24,25 @@ const WHOLE_PART: f64 = 0.7;
 const CHANGE_TAKES_S: f64 = 10.0;
 /// A change that the load has shown may be reported for this many parts, and is still one change.
 const PARTS_TO_REPORT: u32 = 5;
+/// Running totals differ from the sum of their windows by rounding.
+const ROUNDING_S: f64 = 1e-3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Tool {
+    /// What was last said of it. Its `operation` is the one that the edge is doing.
     pub(crate) wear: ToolWear,
-    estimator: WearEstimator,
+    pub(crate) edge: Edge,
+    pub(crate) works: Works,
+    pub(crate) tally: Tally,
+}
+
+/// What is counted as the tool cuts.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Tally {
     trail: Trail,
     stint: Stint,
-    cut_per_part_s: Usual,
-    cycle_s: Usual,
     /// When the stint before the last one began.
     earlier_stint_us: i64,
     parts_on_edge: u32,
@@ -49,27 +55,75 @@ pub(crate) struct Tool {
 
 impl Tool {
     pub(crate) fn new(machine: &Machine, name: &str) -> Self {
-        let Regime { speed_m_min, feed_mm_rev, .. } = machine.operation(name).programmed;
+        let operation = machine.operation(name);
         let wear = ToolWear {
             machine: machine.id.clone(),
             tool: name.to_owned(),
+            operation: operation.id.clone(),
             edge: 1,
-            speed_m_min,
-            feed_mm_rev,
+            speed_m_min: operation.programmed.speed_m_min,
+            feed_mm_rev: operation.programmed.feed_mm_rev,
             ..ToolWear::default()
         };
-        Self { wear, ..Self::default() }
+        Self { wear, edge: Edge::fresh(&operation.wear_plan()), ..Self::default() }
     }
 
-    /// The edge keeps its wear, but what was usual for one operation is not for the next.
-    pub(crate) fn take_up(&mut self, operation: &Operation) {
-        if self.wear.operation != operation.id {
-            self.wear.operation.clone_from(&operation.id);
-            (self.wear.speed_m_min, self.wear.feed_mm_rev) =
-                (operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
-            (self.stint, self.cut_per_part_s, self.cycle_s, self.drifts) = Default::default();
-            self.estimator.change_work();
+    pub(crate) fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        self.wear.machine.clone_from(&change.after.id);
+        change.respell_tool(&mut self.wear.tool);
+        change.rename_operation(&mut self.wear.operation);
+        change.rename_operations(&mut self.works.0);
+        self.works.forget_fits();
+        if change.is_edited(&self.wear.operation) {
+            // Its loads are relative to the old operation's.
+            self.tally.stint = Stint::default();
+            self.estimator(change.after).reconsider();
         }
+    }
+
+    /// Moves the edge to the operation that the running program gives the tool. Where that gives it
+    /// none, the edge stays where it was until it `cuts`.
+    pub(crate) fn follow_program(&mut self, machine: &Machine, cuts: bool) {
+        let next = machine.operation(&self.wear.tool);
+        let may_stay =
+            next.is_assumed() && !cuts && machine.find_operation(&self.wear.operation).is_some();
+        if next.id == self.wear.operation || may_stay {
+            return;
+        }
+        let left = std::mem::replace(&mut self.wear.operation, next.id.clone());
+        self.wear.speed_m_min = next.programmed.speed_m_min;
+        self.wear.feed_mm_rev = next.programmed.feed_mm_rev;
+        self.tally.stint = Stint::default();
+        self.tally.drifts.clear();
+        self.works.forget_fits();
+        if !left.is_empty() {
+            self.edge.change_operation(
+                self.wear.vb_mm,
+                &mut self.works.of(&left).lessons,
+                &next.wear_plan(),
+            );
+            return;
+        }
+        // Its wear so far rested on a made-up life. The seconds are real, so they are read anew.
+        self.edge.assume_regime(&next.wear_plan());
+        if let Some(mut work) = self.works.0.remove(&left) {
+            work.lessons.assume_regime(&next.wear_plan());
+            self.works.0.entry(next.id.clone()).or_insert(work);
+        }
+        self.estimator(machine).reconsider();
+    }
+
+    fn operation<'m>(&self, machine: &'m Machine) -> &'m Operation {
+        machine.operation_by_id(&self.wear.operation)
+    }
+
+    fn estimator<'a>(&'a mut self, machine: &'a Machine) -> WearEstimator<'a> {
+        let operation = self.operation(machine);
+        WearEstimator::new(
+            &operation.wear_plan(),
+            self.works.lessons(machine, operation),
+            &mut self.edge,
+        )
     }
 
     /// What is dated before the present edge went in was done by the one before.
@@ -79,19 +133,20 @@ impl Tool {
 
     /// Counts a part, if this edge has cut since the one before.
     pub(crate) fn count_part(&mut self) {
-        if std::mem::take(&mut self.has_cut_this_part) {
+        if std::mem::take(&mut self.tally.has_cut_this_part) {
             self.wear.parts = self.wear.parts.saturating_add(1);
         }
     }
 
     pub(crate) fn stint_s(&self) -> f64 {
-        self.stint.cut_s
+        self.tally.stint.cut_s
     }
 
     /// The window's own time, and that of any windows lost before it.
     pub(crate) fn unseen_cutting_s(&mut self, window: &Window, epoch: i64) -> f64 {
-        let seen_s = if self.epoch == epoch { self.total_cutting_s } else { 0.0 };
-        (self.total_cutting_s, self.epoch) = (window.total_cutting_s, epoch);
+        let seen_s = if self.tally.epoch == epoch { self.tally.total_cutting_s } else { 0.0 };
+        self.tally.total_cutting_s = window.total_cutting_s;
+        self.tally.epoch = epoch;
         (window.total_cutting_s - seen_s).max(window.cutting_s)
     }
 
@@ -99,166 +154,203 @@ impl Tool {
         operation.cut(self.wear.speed_m_min, self.wear.feed_mm_rev)
     }
 
-    fn usage_in(&self, operation: &Operation, cut_s: f64) -> f64 {
-        cut_s * operation.wear_law.usage_per_s(&self.present_cut(operation), self.wear.vb_mm)
+    /// Of the tool's usual cutting, with the edge worn to `vb_mm`.
+    fn usage_per_s(&mut self, operation: &Operation, vb_mm: f64) -> f64 {
+        let of_final_pass = operation.wear_law.usage_per_s(&self.present_cut(operation), vb_mm);
+        of_final_pass * self.works.of(&operation.id).mix.ratio()
     }
 
-    pub(crate) fn cut(&mut self, operation: &Operation, window: &Window, cut_s: f64, end_us: i64) {
-        let regime = operation.regime(window.spindle_rpm, window.feed_mm_rev);
-        (self.wear.speed_m_min, self.wear.feed_mm_rev) = (regime.speed_m_min, regime.feed_mm_rev);
-        self.wear.override_pct = window.override_pct;
-        self.wear.cutting_s += cut_s;
-        self.has_cut_this_part = true;
-        self.wear.coarse = window.coarse;
-        let weight = cut_s / self.wear.cutting_s;
-        self.wear.mean_spindle_rpm = blend(self.wear.mean_spindle_rpm, window.spindle_rpm, weight);
-        self.wear.mean_feed_mm_rev = blend(self.wear.mean_feed_mm_rev, window.feed_mm_rev, weight);
-        self.trail.add(end_us, cut_s);
-        self.estimator.cut(self.usage_in(operation, cut_s), &factors(operation, regime));
-        self.stint.add(
-            operation,
-            regime,
-            &window.loads,
-            window.cutting_s,
-            end_us - time::micros(window.cutting_s),
+    pub(crate) fn cut(&mut self, machine: &Machine, window: &Window, cut_s: f64, end_us: i64) {
+        let operation = self.operation(machine);
+        let pass = machine.pass(
+            &self.wear.tool,
+            window.spindle_rpm,
+            window.feed_mm_rev,
+            window.override_pct,
         );
+        let regime = pass.regime(window.spindle_rpm, window.feed_mm_rev);
+        let rate = pass
+            .wear_law
+            .usage_per_s(&pass.cut(regime.speed_m_min, regime.feed_mm_rev), self.wear.vb_mm);
+        self.wear.cutting_s += cut_s;
+        self.tally.has_cut_this_part = true;
+        self.tally.trail.add(end_us, cut_s);
+        // The tool's regime and its loads are those of its final pass. Any other only wears it.
+        if pass.id == operation.id {
+            self.wear.speed_m_min = regime.speed_m_min;
+            self.wear.feed_mm_rev = regime.feed_mm_rev;
+            self.note_signals(window, cut_s);
+            let start_us = end_us - time::micros(window.cutting_s);
+            self.tally.stint.add(operation, regime, &window.loads, window.cutting_s, start_us);
+            self.tally.stint.has_unseen_cutting |= cut_s > window.cutting_s + ROUNDING_S;
+        }
+        let final_rate =
+            operation.wear_law.usage_per_s(&self.present_cut(operation), self.wear.vb_mm);
+        self.works.of(&operation.id).mix.add(cut_s, cut_s * rate / final_rate);
+        let present = cutwin_cutting::Regime {
+            speed_m_min: self.wear.speed_m_min,
+            feed_mm_rev: self.wear.feed_mm_rev,
+            ..operation.programmed
+        };
+        self.estimator(machine).cut(cut_s * rate, operation.wear_plan().factors(present));
+    }
+
+    fn note_signals(&mut self, window: &Window, cut_s: f64) {
+        let wear = &mut self.wear;
+        let weight = cut_s / wear.cutting_s;
+        wear.override_pct = window.override_pct;
+        wear.coarse = window.coarse;
+        wear.mean_spindle_rpm = blend(wear.mean_spindle_rpm, window.spindle_rpm, weight);
+        wear.mean_feed_mm_rev = blend(wear.mean_feed_mm_rev, window.feed_mm_rev, weight);
         for load in &window.loads {
-            let known = self.wear.loads.iter_mut().find(|known| known.signal == load.signal);
+            let known = wear.loads.iter_mut().find(|known| known.signal == load.signal);
             let before = known.as_ref().map_or(load.mean, |known| known.life_mean);
-            let life_mean = before + (load.mean - before) * cut_s / self.wear.cutting_s;
+            let latest = Load { life_mean: before + (load.mean - before) * weight, ..load.clone() };
             match known {
-                Some(known) => *known = Load { life_mean, ..load.clone() },
-                None => self.wear.loads.push(Load { life_mean, ..load.clone() }),
+                Some(known) => *known = latest,
+                None => wear.loads.push(latest),
             }
         }
     }
 
     /// Weighs the load of a part, in which the tool also fed through air for `air_s`. The load of a
     /// tool with no operation is not used, since its regime is not known.
-    pub(crate) fn finish_stint(&mut self, operation: &Operation, air_s: f64) {
-        let stint = std::mem::take(&mut self.stint);
-        let usual_s = self.cut_per_part_s.value().unwrap_or(stint.cut_s);
-        let share = stint.cut_s / usual_s;
+    pub(crate) fn finish_stint(&mut self, machine: &Machine, air_s: f64) {
+        let operation = self.operation(machine);
+        let stint = std::mem::take(&mut self.tally.stint);
         if operation.is_assumed() {
             return;
         }
-        if self.cut_per_part_s.is_settled()
-            && share < 1.0 - WHOLE_PART
-            && stint.cut_s + air_s > WHOLE_PART * usual_s
-        {
-            return self.estimator.report_missing();
+        let work = self.works.of(&operation.id);
+        let usual_s = work.cut_per_part_s.value().unwrap_or(stint.cut_s);
+        let share = stint.cut_s / usual_s;
+        let went_through_air =
+            share < 1.0 - WHOLE_PART && stint.cut_s + air_s > WHOLE_PART * usual_s;
+        if work.cut_per_part_s.is_settled() && went_through_air {
+            return self.edge.report_missing();
         }
         if stint.cut_s == 0.0 {
             return;
         }
-        self.cut_per_part_s.add(stint.cut_s);
-        self.parts_on_edge = self.parts_on_edge.saturating_add(1);
-        let earlier_us = std::mem::replace(&mut self.earlier_stint_us, stint.started_us);
+        work.cut_per_part_s.add(stint.cut_s);
+        self.tally.parts_on_edge = self.tally.parts_on_edge.saturating_add(1);
+        let earlier_us = std::mem::replace(&mut self.tally.earlier_stint_us, stint.started_us);
         let since_s = time::seconds(stint.started_us - earlier_us);
-        let pause =
-            if self.cycle_s.value().is_some_and(|cycle_s| since_s > cycle_s + CHANGE_TAKES_S) {
-                Pause::Long
-            } else {
-                Pause::Usual
-            };
-        self.cycle_s.add(since_s);
-        let observe = |estimator: &mut WearEstimator| {
-            estimator.observe_loads(
-                &operation.wear_law,
-                &stint.regime(),
-                &stint.signals(operation),
-                Some(pause),
-            )
-        };
-        if (WHOLE_PART..=1.0 / WHOLE_PART).contains(&share) && observe(&mut self.estimator) {
-            self.start_edge(operation, earlier_us);
+        let has_stopped =
+            work.cycle_s.value().is_some_and(|cycle_s| since_s > cycle_s + CHANGE_TAKES_S);
+        let pause = if has_stopped { Pause::Long } else { Pause::Usual };
+        work.cycle_s.add(since_s);
+        if (WHOLE_PART..=1.0 / WHOLE_PART).contains(&share)
+            && self.shows_fresh_edge(machine, &stint, pause)
+        {
+            self.start_edge(machine, earlier_us);
             self.wear.edge_inferred = true;
-            observe(&mut self.estimator);
+            self.shows_fresh_edge(machine, &stint, pause);
         }
     }
 
-    pub(crate) fn change_edge(&mut self, operation: &Operation, time_us: i64) {
-        let is_known =
-            std::mem::take(&mut self.wear.edge_inferred) && self.parts_on_edge <= PARTS_TO_REPORT;
-        if !is_known || self.estimator.condition() != Condition::Sound {
-            self.start_edge(operation, time_us);
+    /// Takes a whole part's loads as evidence.
+    fn shows_fresh_edge(&mut self, machine: &Machine, stint: &Stint, pause: Pause) -> bool {
+        let operation = self.operation(machine);
+        let signals = stint.signals(operation, self.edge.first_regime(&operation.wear_plan()));
+        let is_watched =
+            !stint.has_unseen_cutting || self.edge.condition() != wear::Condition::Sound;
+        self.estimator(machine).observe_loads(
+            &stint.factors(operation),
+            &signals,
+            Some(pause).filter(|_| is_watched),
+        )
+    }
+
+    pub(crate) fn change_edge(&mut self, machine: &Machine, time_us: i64) {
+        let was_inferred = std::mem::take(&mut self.wear.edge_inferred);
+        let is_known = was_inferred && self.tally.parts_on_edge <= PARTS_TO_REPORT;
+        if !is_known || self.edge.condition() != wear::Condition::Sound {
+            self.start_edge(machine, time_us);
         }
     }
 
-    fn start_edge(&mut self, operation: &Operation, time_us: i64) {
-        let cut_since_s = self.trail.cut_since_s(time_us);
+    fn start_edge(&mut self, machine: &Machine, time_us: i64) {
+        let cut_since_s = self.tally.trail.cut_since_s(time_us);
         let was_used = self.wear.cutting_s > cut_since_s || self.wear.edge_started_us > 0;
         self.wear.edge += u32::from(was_used);
-        (self.wear.vb_mm, self.wear.cutting_s, self.wear.edge_started_us) =
-            (0.0, cut_since_s, time_us);
+        self.wear.vb_mm = 0.0;
+        self.wear.cutting_s = cut_since_s;
+        self.wear.edge_started_us = time_us;
         self.wear.loads.clear();
         self.wear.mean_spindle_rpm = None;
         self.wear.mean_feed_mm_rev = None;
         self.wear.parts = 0;
-        self.has_cut_this_part = false;
-        (self.stint, self.parts_on_edge) = (Stint::default(), 0);
-        self.drifts.clear();
-        self.estimator.change_edge(&operation.wear_law, self.usage_in(operation, cut_since_s));
+        self.tally.has_cut_this_part = false;
+        self.tally.stint = Stint::default();
+        self.tally.parts_on_edge = 0;
+        self.tally.drifts.clear();
+        let operation = self.operation(machine);
+        let usage = cut_since_s * self.usage_per_s(operation, 0.0);
+        let lessons = &mut self.works.of(&operation.id).lessons;
+        WearEstimator::change_edge(&operation.wear_plan(), lessons, &mut self.edge, usage);
     }
 
-    pub(crate) fn measure(&mut self, operation: &Operation, vb_mm: f64, time_us: i64) {
-        self.estimator.measure(
-            &operation.wear_law,
-            vb_mm,
-            self.usage_in(operation, self.trail.cut_since_s(time_us)),
-        );
+    pub(crate) fn measure(&mut self, machine: &Machine, vb_mm: f64, time_us: i64) {
+        let usage_per_s = self.usage_per_s(self.operation(machine), self.wear.vb_mm);
+        let usage_ago = self.tally.trail.cut_since_s(time_us) * usage_per_s;
+        self.estimator(machine).measure(vb_mm, usage_ago);
     }
 
     pub(crate) fn offset(&mut self, feature: &str, change_mm: f64) {
-        self.drifts.get_mut(feature).into_iter().for_each(|drift| drift.offset(change_mm));
+        if let Some(drift) = self.tally.drifts.get_mut(feature) {
+            drift.offset(change_mm);
+        }
     }
 
     /// Readings that may still be of the last edge's parts are left out.
-    pub(crate) fn gauge(&mut self, operation: &Operation, feature: &Feature, size_mm: f64) {
-        if self.wear.cutting_s == 0.0 || self.parts_on_edge < feature.gauge_delay_parts {
+    pub(crate) fn gauge(&mut self, machine: &Machine, feature: &Feature, size_mm: f64) {
+        if self.wear.cutting_s == 0.0 || self.tally.parts_on_edge < feature.gauge_delay_parts {
             return;
         }
-        let drift = self.drifts.entry(feature.id.clone()).or_default();
-        if let Some(drift_mm) = drift.read(size_mm, feature.control.tolerance.width_mm() / 5.0) {
-            let size_per_wear = feature
-                .physics
-                .conditions(&operation.setup, &self.present_cut(operation), 1.0, 0.0)
-                .worn_mm;
-            self.estimator.observe_drift(
-                &operation.wear_law,
-                &format!("size {}", feature.id),
-                drift_mm / size_per_wear,
-            );
-        }
+        let drift = self.tally.drifts.entry(feature.id.clone()).or_default();
+        let Some(drift_mm) = drift.read(size_mm, feature.control.tolerance.width_mm() / 5.0) else {
+            return;
+        };
+        let operation = self.operation(machine);
+        let worn =
+            feature.physics.conditions(&operation.setup, &self.present_cut(operation), 1.0, 0.0);
+        self.estimator(machine)
+            .observe_drift(&format!("size {}", feature.id), drift_mm / worn.worn_mm);
     }
 
     /// Works out all that follows from the evidence so far.
-    pub(crate) fn describe(&mut self, operation: &Operation, time_us: i64) -> ToolWear {
-        let (cut, law) = (self.present_cut(operation), &operation.wear_law);
-        let estimate = self.estimator.estimate(law);
-        let (wear, vb_mm) = (&mut self.wear, estimate.vb_mm.best);
+    pub(crate) fn describe(&mut self, machine: &Machine, time_us: i64) -> ToolWear {
+        let operation = self.operation(machine);
+        let vb_max_mm = operation.wear_law.vb_max_mm();
+        let cut = self.present_cut(operation);
+        let estimate = self.estimator(machine).estimate();
+        let vb_mm = estimate.vb_mm.best;
+        let (condition, s_per_usage) = match self.edge.condition() {
+            wear::Condition::Sound => {
+                (Condition::Sound, 1.0 / self.usage_per_s(operation, (vb_mm + vb_max_mm) / 2.0))
+            }
+            wear::Condition::Broken => (Condition::Broken, 0.0),
+            wear::Condition::Missing => (Condition::Missing, 0.0),
+        };
         let forces = cut.forces(vb_mm);
+        let wear = &mut self.wear;
         wear.time_us = wear.time_us.max(time_us);
-        wear.operation.clone_from(&operation.id);
-        (wear.vb_low_mm, wear.vb_mm, wear.vb_high_mm, wear.vb_max_mm) =
-            (estimate.vb_mm.low, vb_mm, estimate.vb_mm.high, law.vb_max_mm());
-        (wear.force_n, wear.radial_force_n, wear.temperature_c) =
-            (forces.cutting_n, forces.radial_n, cut.temperature_c(vb_mm));
-        wear.pace = estimate.pace;
+        wear.vb_low_mm = estimate.vb_mm.low;
+        wear.vb_mm = vb_mm;
+        wear.vb_high_mm = estimate.vb_mm.high;
+        wear.vb_max_mm = vb_max_mm;
+        wear.force_n = forces.cutting_n;
+        wear.radial_force_n = forces.radial_n;
+        wear.temperature_c = cut.temperature_c(vb_mm);
+        wear.pace = estimate.pace * self.works.of(&operation.id).mix.ratio();
         wear.assumed = operation.is_assumed();
         wear.trusts =
             estimate.trusts.into_iter().map(|(signal, share)| Trust { signal, share }).collect();
-        let (name, s_per_usage) = match self.estimator.condition() {
-            Condition::Sound => {
-                (condition::SOUND, 1.0 / law.usage_per_s(&cut, (vb_mm + law.vb_max_mm()) / 2.0))
-            }
-            Condition::Broken => (condition::BROKEN, 0.0),
-            Condition::Missing => (condition::MISSING, 0.0),
-        };
-        wear.condition = name.into();
-        let left = estimate.usage_left;
-        [wear.life_left_low_s, wear.life_left_s, wear.life_left_high_s] =
-            [left.low, left.best, left.high].map(|usage| usage * s_per_usage);
+        condition.name().clone_into(&mut wear.condition);
+        wear.life_left_low_s = estimate.usage_left.low * s_per_usage;
+        wear.life_left_s = estimate.usage_left.best * s_per_usage;
+        wear.life_left_high_s = estimate.usage_left.high * s_per_usage;
         wear.clone()
     }
 }

@@ -9,6 +9,7 @@ MEASURES = {
     "throughput": throughput.beside_node_red,
     "plant": real_time.thousand_machines,
     "scale": real_time.ten_thousand_machines,
+    "cost": real_time.beside_the_first_release,
     "feed": real_time.feed_advice,
     "replay": long_runs.replay,
     "month": long_runs.month,

@@ -80,3 +80,5 @@ def month(machines=5, days=30):
             thirds = [max(daily[nth * days // 3 :][: days // 3]) for nth in range(3)]
             figure = ", ".join(f"{size:.0f}" for size in thirds)
             yield f"{what}, the most in each ten days: {figure} MB", thirds[2] < 1.1 * thirds[1]
+        most_mb = max(state_mb for _, state_mb in sizes)
+        yield f"state files at their largest: {most_mb:.1f} MB (target under 30)", most_mb < 30

@@ -6,8 +6,10 @@ import statistics
 import time
 from datetime import datetime
 
+from harness.processes import CUTWIN
+
 from . import workload
-from .rig import Rig, cpu_s, memory_mb
+from .rig import TARGET, Rig, cpu_s, memory_mb
 
 # Messages that fall due within this go out together.
 SLOT_S = 0.002
@@ -77,10 +79,10 @@ def thousand_machines(machines=1000, seconds=600):
         yield latency("gauge reading to alert", alerts, least, 250)
 
 
-def cost_at_1_hz(machines, seconds=90, warm_up_s=30):
+def cost_at_1_hz(machines, seconds=90, warm_up_s=30, program=CUTWIN):
     """For each machine: milliseconds of CPU a second, and kB."""
     with Rig() as rig:
-        rig.start_twin(workload.plant(machines))
+        rig.start_twin(workload.plant(machines), program)
         wire, events = rig.wire(), 0
         for nth, second in enumerate(seconds_from_now(warm_up_s + seconds)):
             if nth == warm_up_s:
@@ -99,6 +101,14 @@ def ten_thousand_machines():
     for unit, few, many in costs:
         figure = f"{unit} for each machine at 1 Hz: {few:.3g} of 1,000, {many:.3g} of 10,000"
         yield f"{figure}; {many / few:.2f} × (target 1.5)", many <= 1.5 * few
+
+
+def beside_the_first_release(machines=1000):
+    programs = (TARGET / "release/cutwin-first-release", CUTWIN)
+    old_ms, new_ms = (cost_at_1_hz(machines, 60, 15, program)[0] for program in programs)
+    figure = f"a machine-second at 1 Hz: {1e3 * new_ms:.0f} µs, and {1e3 * old_ms:.0f} µs"
+    share = new_ms / old_ms
+    yield f"{figure} in the first release; {share:.2f} × (target 0.33)", share <= 1 / 3
 
 
 def feed_advice(machines=50, seconds=60):

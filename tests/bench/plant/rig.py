@@ -46,14 +46,16 @@ class Rig(contextlib.ExitStack):
         self.callback(wire.socket.close)
         return wire
 
-    def start_twin(self, plant):
+    def start_twin(self, plant, program=CUTWIN):
         self.influxdb = self.own(InfluxDb(self.folder)).start()
         file = self.folder / "plant.toml"
         file.write_text(
             f'{plant}\n[broker]\nurl = "{self.broker.url}"\n'
             f'[influxdb]\nurl = "{self.influxdb.url}"\nversion = 1\n'
         )
-        self.twin = self.own(Twin(self.folder, file)).start()
+        self.twin = self.own(Twin(self.folder, file))
+        self.twin.command[0] = str(program)
+        self.twin.start()
         self.grpc = Grpc(self.twin.grpc)
 
     def workers(self):

@@ -1,16 +1,14 @@
 use std::collections::BTreeMap;
 
-use cutwin_api::{
-    Publication, Stage, Topics,
-    alert::CHATTER,
-    stream::{Event, event::Body},
-    v1::FeedAdvice,
-};
-use cutwin_bus::{Outputs, Service};
+use cutwin_api::{Publication, Stage, Topics, v1::FeedAdvice};
 use cutwin_plant::{Machine, Plant};
+use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::{learnt::Learnt, regime::advise};
+use crate::{
+    learnt::Learnt,
+    regime::{CHATTER, advise},
+};
 
 /// Advice is given again only when a figure has moved by more than this share.
 const WORTH_SAYING: f64 = 0.02;
@@ -53,8 +51,29 @@ impl State {
     }
 }
 
-impl Service for Advisor {
+impl ServiceState for State {
     const STAGE: Stage = Stage::Advisor;
+
+    type Format1 = Self;
+    const FORMAT_1_FIELD: &str = "reviewed_at_s";
+
+    fn upgrade(old: Self, _: &Machine) -> Self {
+        old
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.advice);
+        change.respell_tools(&mut self.learnt);
+        change.respell_tools(&mut self.reviewed_at_s);
+        for advice in self.advice.values_mut() {
+            advice.machine.clone_from(&change.after.id);
+            change.respell_tool(&mut advice.tool);
+            change.rename_operation(&mut advice.operation);
+        }
+    }
+}
+
+impl Service for Advisor {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
@@ -67,19 +86,19 @@ impl Service for Advisor {
             state.reviewed_at_s.remove(&chatter.tool);
         }
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
-            let operation = &machine.operation(&wear.tool).id;
-            if state.advice.get(&wear.tool).is_some_and(|old| old.operation != *operation) {
+            let operation = machine.operation_by_id(&wear.operation);
+            if state.advice.get(&wear.tool).is_some_and(|old| old.operation != operation.id) {
                 state.leave_operation(&wear.tool);
             }
             let learnt = state.learnt.entry(wear.tool.clone()).or_default();
             learnt.update(wear, finish);
             let is_recent = |at_s: &f64| (wear.cutting_s - at_s).abs() < REVIEW_AFTER_S;
-            let is_mid_cut = matches!(event.body, Some(Body::Window(_) | Body::Overload(_)));
+            let is_mid_cut = matches!(event.body, Body::Window(_) | Body::Overload(_));
             if is_mid_cut && state.reviewed_at_s.get(&wear.tool).is_some_and(is_recent) {
                 continue;
             }
             state.reviewed_at_s.insert(wear.tool.clone(), wear.cutting_s);
-            let Some(advice) = advise(machine.operation(&wear.tool), learnt, wear, finish) else {
+            let Some(advice) = advise(operation, learnt, wear, finish) else {
                 state.advice.remove(&wear.tool);
                 continue;
             };

@@ -30,6 +30,7 @@ impl Case {
             Load { signal: "power_kw".into(), life_mean: 1.0, idle: Some(0.5), ..Load::default() };
         let wear = ToolWear {
             tool: "T3".into(),
+            operation: "pin-finish".into(),
             speed_m_min: 160.0,
             feed_mm_rev: 0.12,
             vb_mm: self.vb_mm,
@@ -53,13 +54,14 @@ impl Case {
                 }
             }
         };
-        let (tool, feature) = ("T3".into(), "od-25".into());
+        let tool = "T3".into();
+        let feature = "od-25".into();
         let size = SizeForecast { tool, feature, scatter_mm: 0.002, ..SizeForecast::default() };
         let mut event = Event {
             tools: vec![wear],
             finishes: vec![finish],
             forecasts: vec![size],
-            ..Event::default()
+            ..Event::new("lathe-1", 0, String::new(), Body::Part(Default::default()))
         };
         Advisor::new(&plant).step(
             &plant.machines["lathe-1"],

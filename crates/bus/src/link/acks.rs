@@ -31,8 +31,16 @@ impl Acks {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub(super) enum AckError {
+    #[error("it has stopped reading")]
+    NotRead,
+    #[error(transparent)]
+    Network(#[from] rumqttc::StateError),
+}
+
 impl Rest {
-    pub(super) async fn write(&mut self, event_loop: &mut EventLoop) -> Result<(), String> {
+    pub(super) async fn write(&mut self, event_loop: &mut EventLoop) -> Result<(), AckError> {
         let (Ok(packet_ids), Some(network)) = (self.0.try_recv(), &mut event_loop.network) else {
             return Ok(());
         };
@@ -43,6 +51,6 @@ impl Rest {
             network.flush().await
         };
         let written = tokio::time::timeout(WRITE_WITHIN, write).await;
-        written.map_err(|_| "it has stopped reading")?.map_err(|why| why.to_string())
+        Ok(written.map_err(|_| AckError::NotRead)??)
     }
 }

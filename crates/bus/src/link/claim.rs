@@ -11,7 +11,10 @@ use std::{
 
 use cutwin_plant::BrokerAddress;
 use rumqttc::{Event, Packet, QoS};
-use tokio::time::{Instant, timeout_at};
+use tokio::{
+    task::JoinSet,
+    time::{Instant, timeout_at},
+};
 
 use super::{Connection, Session};
 use crate::Presence;
@@ -29,6 +32,52 @@ pub(crate) struct Claim {
     pub(crate) is_entitled: bool,
 }
 
+/// Why a worker must not run.
+#[derive(Debug, thiserror::Error)]
+pub enum Objection {
+    #[error(
+        "{service} of cell {cell} will not start: another cutwin already runs it, with gRPC at {grpc}; \
+         stop that one, or give each its own --cell"
+    )]
+    Rival { service: String, cell: String, grpc: String },
+    #[error(
+        "{service} of cell {cell} will not start: the broker knows it with another state file, so every \
+         tool would start as new; check --data-dir, or `cutwin restore` a backup, or run with --afresh \
+         to accept that"
+    )]
+    LostHistory { service: String, cell: String },
+}
+
+/// Why the broker cannot say whether there is an objection.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum RollCallError {
+    #[error(transparent)]
+    Connection(#[from] Box<rumqttc::ConnectionError>),
+    #[error(transparent)]
+    Client(#[from] Box<rumqttc::ClientError>),
+}
+
+/// Makes all of the claims at once.
+pub(super) async fn first_objection(
+    claims: &[Claim],
+    connection: &Connection,
+    node: &BrokerAddress,
+) -> Result<Option<Objection>, RollCallError> {
+    let mut calls = JoinSet::new();
+    for claim in claims {
+        let claim = claim.clone();
+        let connection = connection.clone();
+        let node = node.clone();
+        calls.spawn(async move { claim.objection(&connection, &node).await });
+    }
+    for answer in calls.join_all().await {
+        if let Some(objection) = answer? {
+            return Ok(Some(objection));
+        }
+    }
+    Ok(None)
+}
+
 impl Claim {
     pub(crate) fn process() -> &'static str {
         static ID: LazyLock<String> =
@@ -36,27 +85,26 @@ impl Claim {
         &ID
     }
 
-    /// Why the worker must not run, if there is a reason. The error is why the broker cannot say.
-    pub(super) async fn objection(
+    async fn objection(
         &self,
         connection: &Connection,
         node: &BrokerAddress,
-    ) -> Result<Option<String>, String> {
+    ) -> Result<Option<Objection>, RollCallError> {
         let (client, mut event_loop) = connection.client(node, &Session::passing("", Vec::new()));
-        event_loop.poll().await.map_err(|why| why.to_string())?;
+        event_loop.poll().await.map_err(Box::new)?;
         let asked = [&self.presence_topic, &self.roll_call_topic]
             .into_iter()
             .try_for_each(|topic| client.try_subscribe(topic, QoS::AtMostOnce))
             .and_then(|()| client.try_publish(&self.roll_call_topic, QoS::AtMostOnce, false, "?"));
-        asked.map_err(|why| why.to_string())?;
+        asked.map_err(Box::new)?;
 
-        let (deadline, mut last) = (Instant::now() + ANSWER_WITHIN, None::<Presence>);
+        let deadline = Instant::now() + ANSWER_WITHIN;
+        let mut last = None::<Presence>;
         // What the broker had retained comes before the echo of the call.
         let mut has_echoed = false;
         while !has_echoed || last.as_ref().is_some_and(|last| self.is_rival(last)) {
             let Ok(event) = timeout_at(deadline, event_loop.poll()).await else { break };
-            let Event::Incoming(Packet::Publish(message)) = event.map_err(|why| why.to_string())?
-            else {
+            let Event::Incoming(Packet::Publish(message)) = event.map_err(Box::new)? else {
                 continue;
             };
             if message.topic == self.roll_call_topic {
@@ -66,19 +114,15 @@ impl Claim {
             last = serde_json::from_slice(&message.payload).ok();
             if let Some(rival) = last.as_ref().filter(|last| !message.retain && self.is_rival(last))
             {
-                return Ok(Some(format!(
-                    "another cutwin already runs it, with gRPC at {}; stop that one, or give each its own --cell",
-                    rival.grpc
-                )));
+                let Presence { service, cell, grpc, .. } = rival.clone();
+                return Ok(Some(Objection::Rival { service, cell, grpc }));
             }
         }
-        let has_lost_history =
-            !self.is_entitled && last.is_some_and(|last| last.state != self.own.state);
-        Ok(has_lost_history.then(|| {
-            "the broker knows it with another state file, so every tool would start as new; check \
-             --data-dir, or `cutwin restore` a backup, or run with --afresh to accept that"
-                .into()
-        }))
+        if self.is_entitled || last.is_none_or(|last| last.state == self.own.state) {
+            return Ok(None);
+        }
+        let Presence { service, cell, .. } = self.own.clone();
+        Ok(Some(Objection::LostHistory { service, cell }))
     }
 
     fn is_rival(&self, presence: &Presence) -> bool {

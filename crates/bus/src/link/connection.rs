@@ -88,9 +88,10 @@ pub struct Session {
     pub(crate) durable: bool,
     pub(crate) subscriptions: Vec<String>,
     /// Topics whose senders make up for a loss themselves, so the broker need take no care.
-    pub(crate) careless_subscriptions: Vec<String>,
+    pub(crate) qos0_subscriptions: Vec<String>,
     pub(crate) will: Option<Publication>,
-    pub(crate) claim: Option<Claim>,
+    /// The services that it may connect for only if no other process runs them.
+    pub(crate) claims: Vec<Claim>,
 }
 
 impl Session {
@@ -102,9 +103,9 @@ impl Session {
             label: label.into(),
             durable: false,
             subscriptions,
-            careless_subscriptions: Vec::new(),
+            qos0_subscriptions: Vec::new(),
             will: None,
-            claim: None,
+            claims: Vec::new(),
         }
     }
 }

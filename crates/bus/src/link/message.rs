@@ -15,13 +15,17 @@ pub struct Message {
 impl Message {
     /// A message that came by another way than the broker.
     pub fn local(topic: String, payload: Bytes) -> Self {
-        let payload =
-            if payload.len() > MAX_MESSAGE_BYTES { Err(payload.len()) } else { Ok(payload) };
-        Self { topic, payload, is_retained: false, ticket: None }
+        Self { topic, payload: within_limit(payload), is_retained: false, ticket: None }
     }
 
-    /// A message that this process made, within limits of its own.
-    pub fn own(topic: String, payload: Bytes) -> Self {
-        Self { topic, payload: Ok(payload), is_retained: false, ticket: None }
+    pub(super) fn of_publish(publish: rumqttc::Publish, ticket: Option<(u64, u16)>) -> Self {
+        // A set-up on its way between two services may be larger than a machine's message.
+        let is_internal = publish.topic.split('/').nth(3) == Some("internal");
+        let payload = if is_internal { Ok(publish.payload) } else { within_limit(publish.payload) };
+        Self { topic: publish.topic, payload, is_retained: publish.retain, ticket }
     }
+}
+
+fn within_limit(payload: Bytes) -> Result<Bytes, usize> {
+    if payload.len() > MAX_MESSAGE_BYTES { Err(payload.len()) } else { Ok(payload) }
 }

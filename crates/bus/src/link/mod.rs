@@ -3,6 +3,8 @@
 mod acks;
 mod claim;
 mod connection;
+#[cfg(test)]
+pub(crate) mod fake;
 mod message;
 mod poller;
 
@@ -13,6 +15,7 @@ use tokio::{sync::mpsc, task::JoinHandle};
 pub(crate) use self::claim::Claim;
 use self::{acks::Acks, poller::keep_up};
 pub use self::{
+    claim::Objection,
     connection::{Connection, Session},
     message::Message,
 };
@@ -29,12 +32,14 @@ pub enum LinkEvent {
     Message(Message),
     /// The broker has the oldest publication that was not yet confirmed.
     Confirmed,
+    /// The broker has a filter that was added after the link was opened.
+    Subscribed,
 }
 
 enum Polled {
     Connected(Client),
     /// The claim has failed, for this reason. The link stays down.
-    Barred(String),
+    Refused(Objection),
     Event(LinkEvent),
 }
 
@@ -49,14 +54,59 @@ pub struct Link {
     events: mpsc::Receiver<Polled>,
     client: Option<Client>,
     poller: JoinHandle<()>,
-    pub(crate) barred: Option<String>,
+    pub(crate) refusal: Option<Objection>,
+    is_up: bool,
+    /// The session's filters, and then those that have been added.
+    filters: Vec<String>,
+    first_added: usize,
+    unanswered_subscriptions: usize,
 }
 
 impl Link {
     pub fn open(connection: Connection, session: Session) -> Self {
         let (sender, events) = mpsc::channel(EVENTS);
-        let poller = tokio::spawn(keep_up(connection, session, sender));
-        Self { events, client: None, poller, barred: None }
+        let filters = [session.subscriptions.as_slice(), &session.qos0_subscriptions].concat();
+        Self::fed_by(events, tokio::spawn(keep_up(connection, session, sender)), filters)
+    }
+
+    fn fed_by(
+        events: mpsc::Receiver<Polled>,
+        poller: JoinHandle<()>,
+        filters: Vec<String>,
+    ) -> Self {
+        Self {
+            events,
+            client: None,
+            poller,
+            refusal: None,
+            is_up: false,
+            first_added: filters.len(),
+            filters,
+            unanswered_subscriptions: 0,
+        }
+    }
+
+    /// Subscribes to those of `filters` that are new, on this connection and on every later one.
+    pub fn subscribe(&mut self, mut filters: Vec<String>) {
+        filters.retain(|filter| !self.filters.contains(filter));
+        let first_new = self.filters.len();
+        self.filters.extend(filters);
+        self.subscribe_from(first_new);
+    }
+
+    fn subscribe_from(&mut self, first: usize) {
+        let Some(client) = self.client.as_ref().filter(|_| self.is_up) else { return };
+        for filter in &self.filters[first..] {
+            // This fails only as the connection ends.
+            if client.mqtt.try_subscribe(filter, QoS::AtLeastOnce).is_ok() {
+                self.unanswered_subscriptions += 1;
+            }
+        }
+    }
+
+    /// Whether it is connected, and the broker has every filter.
+    pub(crate) fn is_subscribed(&self) -> bool {
+        self.is_up && self.unanswered_subscriptions == 0
     }
 
     /// Waits for the next event. It is safe to cancel.
@@ -83,17 +133,34 @@ impl Link {
     fn note(&mut self, polled: Polled) -> Option<LinkEvent> {
         match polled {
             Polled::Connected(client) => self.client = Some(client),
-            Polled::Barred(why) => {
-                self.barred = Some(why);
+            Polled::Refused(why) => {
+                self.refusal = Some(why);
                 return Some(LinkEvent::Down);
             }
-            Polled::Event(LinkEvent::Down) => {
-                self.client = None;
-                return Some(LinkEvent::Down);
+            Polled::Event(event) => {
+                self.note_event(&event);
+                return Some(event);
             }
-            Polled::Event(event) => return Some(event),
         }
         None
+    }
+
+    fn note_event(&mut self, event: &LinkEvent) {
+        match event {
+            LinkEvent::Up => {
+                self.is_up = true;
+                self.subscribe_from(self.first_added);
+            }
+            LinkEvent::Down => {
+                self.is_up = false;
+                self.client = None;
+                self.unanswered_subscriptions = 0;
+            }
+            LinkEvent::Subscribed => {
+                self.unanswered_subscriptions = self.unanswered_subscriptions.saturating_sub(1);
+            }
+            LinkEvent::Message(_) | LinkEvent::Confirmed => {}
+        }
     }
 
     /// Queues a message that the broker will confirm. False if it could not be queued.

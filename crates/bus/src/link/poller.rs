@@ -6,7 +6,9 @@ use cutwin_plant::BrokerAddress;
 use rumqttc::{Event, Outgoing, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
 use tokio::sync::mpsc;
 
-use super::{Client, Connection, LinkEvent, Message, Polled, Session, acks};
+use super::{
+    Client, Connection, LinkEvent, Message, Polled, Session, acks, claim::first_objection,
+};
 
 /// A cluster may take seconds to agree on each, and answers no ping meanwhile. So each packet has
 /// few, and waits for the answer to the last.
@@ -33,14 +35,11 @@ pub(super) async fn keep_up(
     let mut poller = Poller { connection, session, events, last_warning: None, was_up: false };
     let mut pause = Duration::ZERO;
     for (number, node) in (0..).zip(nodes.iter().cycle()) {
-        let objection = match &poller.session.claim {
-            Some(claim) => claim.objection(&poller.connection, node).await,
-            None => Ok(None),
-        };
+        let objection = first_objection(&poller.session.claims, &poller.connection, node).await;
         let cause = match objection {
-            Ok(Some(why)) => return drop(poller.events.send(Polled::Barred(why)).await),
+            Ok(Some(why)) => return drop(poller.events.send(Polled::Refused(why)).await),
             Ok(None) => poller.poll(number, node).await,
-            Err(cause) => cause,
+            Err(cause) => cause.to_string(),
         };
         if poller.events.send(Polled::Event(LinkEvent::Down)).await.is_err() {
             return;
@@ -59,7 +58,8 @@ impl Poller {
     /// Runs one connection to its end, and returns why it ended.
     async fn poll(&mut self, number: u64, node: &BrokerAddress) -> String {
         let (client, mut event_loop) = self.connection.client(node, &self.session);
-        let (filters, (acks, mut rest)) = (self.filters(), acks::channel());
+        let filters = self.filters();
+        let (acks, mut rest) = acks::channel();
         let mut packets = filters.chunks(FILTERS_PER_PACKET);
         let mut subscribe_more = || {
             // This fails only as the connection ends.
@@ -79,23 +79,23 @@ impl Poller {
                     if subscribe_more() {
                         continue;
                     }
-                    self.note_up(node);
-                    Polled::Event(LinkEvent::Up)
+                    if self.was_up {
+                        Polled::Event(LinkEvent::Subscribed)
+                    } else {
+                        self.note_up(node);
+                        Polled::Event(LinkEvent::Up)
+                    }
                 }
                 Ok(Event::Incoming(Packet::PubAck(_))) => Polled::Event(LinkEvent::Confirmed),
                 Ok(Event::Incoming(Packet::Publish(publish))) => {
-                    let ticket = (self.session.durable && publish.qos != QoS::AtMostOnce)
-                        .then_some((number, publish.pkid));
-                    Polled::Event(LinkEvent::Message(Message {
-                        ticket,
-                        is_retained: publish.retain,
-                        ..Message::local(publish.topic, publish.payload)
-                    }))
+                    let needs_ack = self.session.durable && publish.qos != QoS::AtMostOnce;
+                    let ticket = Some((number, publish.pkid)).filter(|_| needs_ack);
+                    Polled::Event(LinkEvent::Message(Message::of_publish(publish, ticket)))
                 }
                 Ok(Event::Outgoing(Outgoing::PubAck(_))) => match rest.write(&mut event_loop).await
                 {
                     Ok(()) => continue,
-                    Err(why) => return why,
+                    Err(why) => return why.to_string(),
                 },
                 Ok(_) => continue,
             };
@@ -106,15 +106,17 @@ impl Poller {
     }
 
     fn filters(&self) -> Vec<SubscribeFilter> {
-        let Session { subscriptions, careless_subscriptions, .. } = &self.session;
+        let Session { subscriptions, qos0_subscriptions, .. } = &self.session;
         let with = |qos: QoS| move |filter: &String| SubscribeFilter::new(filter.clone(), qos);
-        let careless = careless_subscriptions.iter().map(with(QoS::AtMostOnce));
-        careless.chain(subscriptions.iter().map(with(QoS::AtLeastOnce))).collect()
+        let qos0 = qos0_subscriptions.iter().map(with(QoS::AtMostOnce));
+        qos0.chain(subscriptions.iter().map(with(QoS::AtLeastOnce))).collect()
     }
 
     fn note_up(&mut self, node: &BrokerAddress) {
         self.was_up = true;
-        self.session.claim.iter_mut().for_each(|claim| claim.is_entitled = true);
+        for claim in &mut self.session.claims {
+            claim.is_entitled = true;
+        }
         if self.last_warning.is_some() {
             tracing::info!("{} has reached the broker at {node}", self.session.label);
         }

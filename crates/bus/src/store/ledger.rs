@@ -33,7 +33,8 @@ impl Ledger {
     /// The first entries `among` those, as many as fit in `most_bytes`, and at least one.
     pub(super) fn fitting(&self, among: Range<u64>, most_bytes: u64) -> Range<u64> {
         let start = among.start.clamp(self.first, self.end());
-        let (mut end, mut bytes) = (start, 0);
+        let mut end = start;
+        let mut bytes = 0;
         for size in self.sizes.range((start - self.first) as usize..) {
             bytes += size;
             if end >= among.end || (end > start && bytes > most_bytes) {

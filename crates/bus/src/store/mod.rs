@@ -1,87 +1,50 @@
-//! One worker's state file: each machine's state, and the queues of what is not yet done with.
+//! One chain's state file: each machine's states, and the queues of what is not yet done with.
 
-mod copy;
+mod backup;
 mod data_dir;
+mod error;
 mod file;
+mod header;
+mod layout;
 mod ledger;
+mod machines;
+mod queue;
+mod regroup;
 #[cfg(test)]
 mod tests;
 
 use std::{
+    collections::BTreeMap,
     ops::Range,
-    path::{Path, PathBuf},
-    sync::Mutex,
+    path::PathBuf,
+    sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, atomic::AtomicU64},
 };
 
+use cutwin_api::{Stage, Stages};
+use cutwin_step::{Chain, Format, Outputs, Part, lock, wire};
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
-pub use self::data_dir::DataDir;
-use self::ledger::Ledger;
-use crate::lock;
+pub(crate) use self::queue::{Entry, Queue};
+pub use self::{data_dir::DataDir, error::StoreError, regroup::Wiring};
+use self::{
+    error::{unreadable, unwritable},
+    header::{Header, Identity},
+    ledger::Ledger,
+};
 
-const FORMAT_VERSION: u64 = 1;
-const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
-/// By machine and part. The part with no name is the state itself, and the rest are its annex.
-const STATES: TableDefinition<(&str, &str), &[u8]> = TableDefinition::new("states");
-/// The part that names the cell from which a machine has come.
-pub(crate) const MOVED_FROM: &str = "moved from";
+/// By machine, service and part.
+const STATES: TableDefinition<(&str, &str, &str), &[u8]> = TableDefinition::new("states");
+/// By machine and part.
+const FORMAT_1_STATES: TableDefinition<(&str, &str), &[u8]> = TableDefinition::new("states");
 const QUEUE_LIMIT_BYTES: u64 = 256 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Queue {
-    Stream,
-    Publications,
-    Spool,
-    Journal,
-}
-
-impl Queue {
-    const ALL: [Self; 4] = [Self::Stream, Self::Publications, Self::Spool, Self::Journal];
-
-    fn table(self) -> TableDefinition<'static, u64, &'static [u8]> {
-        TableDefinition::new(["stream", "publications", "spool", "journal"][self as usize])
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("{} is in use by another cutwin; stop it, or give this one another --data-dir", .0.display())]
-    InUse(PathBuf),
-    #[error("{} has format {found}, from a later cutwin; this one reads format {FORMAT_VERSION}", path.display())]
-    TooNew { path: PathBuf, found: u64 },
-    #[error("{} has gone, or is empty; `cutwin restore` it, or run with --afresh to start without its history", .0.display())]
-    Gone(PathBuf),
-    #[error("{} cannot be read: {cause}; `cutwin restore` it, or move it away and run with --afresh", path.display())]
-    Unreadable { path: PathBuf, cause: String },
-    #[error("the backup {} is damaged: {cause}; nothing was restored", path.display())]
-    BadBackup { path: PathBuf, cause: String },
-    #[error("{} cannot be written: {cause}; nothing unsaved was acknowledged", path.display())]
-    Unwritable { path: PathBuf, cause: String },
-}
-
-fn unreadable(path: &Path, cause: impl ToString) -> StoreError {
-    StoreError::Unreadable { path: path.into(), cause: cause.to_string() }
-}
-
-fn unwritable(path: &Path, cause: impl ToString) -> StoreError {
-    StoreError::Unwritable { path: path.into(), cause: cause.to_string() }
-}
-
-/// A part of a machine's state.
-#[derive(Debug)]
-pub(crate) struct Part {
-    pub(crate) machine: String,
-    pub(crate) name: String,
-    pub(crate) bytes: Vec<u8>,
-}
 
 /// All that one transaction writes.
 #[derive(Debug, Default)]
 pub(crate) struct Changes {
-    /// Its state is removed, before `parts` are written.
+    /// The machine's states are removed, before `parts` are written.
     pub(crate) forgotten: Option<String>,
     pub(crate) parts: Vec<Part>,
-    pub(crate) entries: Vec<(Queue, Vec<u8>)>,
+    pub(crate) entries: Vec<Entry>,
     /// The broker has been told that this file holds the cell's state.
     pub(crate) is_known: bool,
 }
@@ -95,70 +58,144 @@ impl Changes {
 /// It may be read, and its entries released, while one commit is being written.
 pub struct Store {
     path: PathBuf,
-    database: Database,
-    pub(crate) id: u64,
-    /// See [`Changes::is_known`]; as it was when the file was opened.
-    pub(crate) was_known: bool,
-    ledgers: Mutex<[Ledger; Queue::ALL.len()]>,
-    /// For each queue of output. Past it, the oldest entries are dropped.
-    limit_bytes: u64,
+    /// Only compaction needs it alone.
+    database: RwLock<Database>,
+    header: Header,
+    ledgers: Mutex<BTreeMap<Queue, Ledger>>,
+    /// Past its limit, a queue of output drops its oldest entries.
+    limits_bytes: BTreeMap<Queue, u64>,
+    /// How long the file was after it was last compacted.
+    compacted_bytes: AtomicU64,
 }
 
 impl Store {
-    pub(crate) fn limited_to(self, limit_bytes: u64) -> Self {
-        Self { limit_bytes, ..self }
+    pub fn stages(&self) -> Stages {
+        self.header.stages
     }
 
-    /// In order of machine, each state before its annex.
-    pub(crate) fn for_each_part(
-        &self,
-        mut take: impl FnMut(&str, &str, &[u8]) -> Result<(), StoreError>,
-    ) -> Result<(), StoreError> {
-        let open = || Ok::<_, redb::Error>(self.database.begin_read()?.open_table(STATES)?);
-        let table = open().map_err(|why| self.unreadable(why))?;
-        for entry in table.iter().map_err(|why| self.unreadable(why))? {
-            let (key, bytes) = entry.map_err(|why| self.unreadable(why))?;
-            take(key.value().0, key.value().1, bytes.value())?;
+    /// Replaces the usual limit of one service's spool.
+    pub fn limit_spool(&mut self, stage: Stage, bytes: u64) {
+        self.limit(Queue::Spool(stage), bytes);
+    }
+
+    pub(crate) fn limit(&mut self, queue: Queue, bytes: u64) {
+        self.limits_bytes.insert(queue, bytes);
+    }
+
+    /// As it was when the file was opened.
+    pub(crate) fn identity(&self, stage: Stage) -> Identity {
+        self.header.identities.get(&stage).copied().unwrap_or_else(Identity::fresh)
+    }
+
+    /// Gives `chain` the stored states, and steps the journal again. Returns the machines that the
+    /// journal has changed.
+    pub(crate) fn load(&self, chain: &mut Chain) -> Result<Vec<String>, StoreError> {
+        self.for_each_part(|part| {
+            chain.load(self.header.format, &part).map_err(|why| self.unreadable(why))
+        })?;
+        let mut changed = Vec::new();
+        for entry in self.entries(Queue::Journal) {
+            for mut event in wire::decode(&entry?).map_err(|why| self.unreadable(why))? {
+                // The outputs of this step were stored with its entry.
+                chain.step(&mut event, &mut Outputs::default());
+                changed.push(event.machine);
+            }
         }
-        Ok(())
+        // And what it counts was counted.
+        chain.take_counts().for_each(drop);
+        Ok(changed)
     }
 
-    /// Writes `changes` to disk, all or none, and returns how many old entries it pushed out.
-    /// After an error the store must not be used again.
-    pub(crate) fn commit(&self, changes: &Changes) -> Result<u64, StoreError> {
-        let places = lock(&self.ledgers).each_mut().map(|ledger| (ledger.purge(), ledger.end()));
-        self.write(changes, places).map_err(|cause| self.unwritable(cause))?;
-        let mut ledgers = lock(&self.ledgers);
-        changes.entries.iter().for_each(|(queue, entry)| ledgers[*queue as usize].push(entry));
-        let outputs = Queue::ALL.into_iter().filter(|queue| *queue != Queue::Journal);
-        Ok(outputs.map(|queue| ledgers[queue as usize].trim(self.limit_bytes)).sum())
-    }
-
-    /// For each queue, `places` has the entries to remove and the number of the next.
-    fn write(
+    /// In order of machine, each state before its other parts.
+    fn for_each_part(
         &self,
-        changes: &Changes,
-        places: [(Range<u64>, u64); Queue::ALL.len()],
-    ) -> Result<(), redb::Error> {
-        let transaction = self.database.begin_write()?;
+        mut take: impl FnMut(Part) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let part = |machine: &str, stage, name: &str, bytes: &[u8]| Part {
+            machine: machine.into(),
+            stage,
+            name: name.into(),
+            bytes: bytes.into(),
+        };
+        let mut read = || -> Result<Result<(), StoreError>, redb::Error> {
+            let view = self.database().begin_read()?;
+            if self.header.format == Format::One {
+                for entry in view.open_table(FORMAT_1_STATES)?.iter()? {
+                    let (key, bytes) = entry?;
+                    let (machine, name) = key.value();
+                    if let Err(error) =
+                        take(part(machine, self.stages().first(), name, bytes.value()))
+                    {
+                        return Ok(Err(error));
+                    }
+                }
+                return Ok(Ok(()));
+            }
+            for entry in view.open_table(STATES)?.iter()? {
+                let (key, bytes) = entry?;
+                let (machine, service, name) = key.value();
+                let stage = service.parse().map_err(|why| self.unreadable(why));
+                if let Err(error) =
+                    stage.and_then(|stage| take(part(machine, stage, name, bytes.value())))
+                {
+                    return Ok(Err(error));
+                }
+            }
+            Ok(Ok(()))
+        };
+        read().map_err(|why| self.unreadable(why))?
+    }
+
+    /// Writes `changes` to disk, all or none, and returns how many old entries of each queue it
+    /// pushed out. After an error the store must not be used again.
+    pub(crate) fn commit(&self, changes: &Changes) -> Result<Vec<(Queue, u64)>, StoreError> {
+        self.write(changes).map_err(|cause| self.unwritable(cause))?;
+        let mut ledgers = lock(&self.ledgers);
+        for (queue, entry) in &changes.entries {
+            ledgers.entry(*queue).or_default().push(entry);
+        }
+        let mut dropped = Vec::new();
+        for (queue, ledger) in ledgers.iter_mut().filter(|(queue, _)| **queue != Queue::Journal) {
+            let count =
+                ledger.trim(self.limits_bytes.get(queue).copied().unwrap_or(QUEUE_LIMIT_BYTES));
+            if count > 0 {
+                dropped.push((*queue, count));
+            }
+        }
+        Ok(dropped)
+    }
+
+    fn write(&self, changes: &Changes) -> Result<(), redb::Error> {
+        // For each queue, the entries to remove and the number of the next.
+        let places: Vec<(Queue, Range<u64>, u64)> = lock(&self.ledgers)
+            .iter_mut()
+            .map(|(queue, ledger)| (*queue, ledger.purge(), ledger.end()))
+            .collect();
+        let database = self.database();
+        let transaction = database.begin_write()?;
         if changes.is_known {
-            transaction.open_table(META)?.insert("known", 1)?;
+            self.header.write_known(&transaction)?;
         }
         if let Some(forgotten) = &changes.forgotten {
-            transaction.open_table(STATES)?.retain(|(machine, _), _| machine != forgotten)?;
+            transaction.open_table(STATES)?.retain(|(machine, ..), _| machine != forgotten)?;
         }
         if !changes.parts.is_empty() {
             let mut table = transaction.open_table(STATES)?;
-            for Part { machine, name, bytes } in &changes.parts {
-                table.insert((machine.as_str(), name.as_str()), bytes.as_slice())?;
+            for Part { machine, stage, name, bytes } in &changes.parts {
+                let key = (machine.as_str(), stage.name(), name.as_str());
+                if bytes.is_empty() {
+                    table.remove(key)?;
+                } else {
+                    table.insert(key, bytes.as_slice())?;
+                }
             }
         }
-        for (queue, (purged, end)) in Queue::ALL.into_iter().zip(places) {
+        for (queue, purged, end) in places {
             let mut new = changes.entries.iter().filter(|(own, _)| *own == queue).peekable();
             if purged.is_empty() && new.peek().is_none() {
                 continue;
             }
-            let mut table = transaction.open_table(queue.table())?;
+            let mut table = transaction.open_table(queue.table(self.header.format))?;
             for number in purged {
                 table.remove(number)?;
             }
@@ -171,7 +208,7 @@ impl Store {
 
     /// The numbers of the entries that are not yet released.
     pub(crate) fn waiting(&self, queue: Queue) -> Range<u64> {
-        lock(&self.ledgers)[queue as usize].waiting()
+        lock(&self.ledgers).get(&queue).map_or(0..0, Ledger::waiting)
     }
 
     /// The first of the waiting entries `among` those, end to end: as many as fit in `most_bytes`,
@@ -182,17 +219,25 @@ impl Store {
         among: Range<u64>,
         most_bytes: usize,
     ) -> Result<(Range<u64>, Vec<u8>), StoreError> {
+        let fitting = |ledgers: &BTreeMap<Queue, Ledger>| {
+            ledgers
+                .get(&queue)
+                .map_or(0..0, |ledger| ledger.fitting(among.clone(), most_bytes as u64))
+        };
+        // The usual case, which must not wait for a compaction.
+        let numbers = fitting(&lock(&self.ledgers));
+        if numbers.is_empty() {
+            return Ok((numbers, Vec::new()));
+        }
         let read = || -> Result<(Range<u64>, Vec<u8>), redb::Error> {
+            let database = self.database();
             // Under the lock, so that no commit can remove the entries before they are in view.
             let ledgers = lock(&self.ledgers);
-            let numbers = ledgers[queue as usize].fitting(among, most_bytes as u64);
-            if numbers.is_empty() {
-                return Ok((numbers, Vec::new()));
-            }
-            let view = self.database.begin_read()?;
+            let numbers = fitting(&ledgers);
+            let view = database.begin_read()?;
             drop(ledgers);
             let mut bytes = Vec::new();
-            for entry in view.open_table(queue.table())?.range(numbers.clone())? {
+            for entry in view.open_table(queue.table(self.header.format))?.range(numbers.clone())? {
                 bytes.extend_from_slice(entry?.1.value());
             }
             Ok((numbers, bytes))
@@ -209,15 +254,28 @@ impl Store {
 
     /// Gives up the entries below `end`. They leave the file at the next commit.
     pub(crate) fn release(&self, queue: Queue, end: u64) {
-        lock(&self.ledgers)[queue as usize].release(end);
+        if let Some(ledger) = lock(&self.ledgers).get_mut(&queue) {
+            ledger.release(end);
+        }
     }
 
     pub(crate) fn has_released(&self) -> bool {
-        lock(&self.ledgers).iter().any(Ledger::has_released)
+        lock(&self.ledgers).values().any(Ledger::has_released)
     }
 
     pub(crate) fn bytes(&self, queue: Queue) -> u64 {
-        lock(&self.ledgers)[queue as usize].bytes()
+        lock(&self.ledgers).get(&queue).map_or(0, Ledger::bytes)
+    }
+
+    /// The output of one service that is not yet confirmed.
+    pub(crate) fn backlog_bytes(&self, stage: Stage) -> u64 {
+        let ledgers = lock(&self.ledgers);
+        let own = ledgers.iter().filter(|(queue, _)| queue.owner(self.stages()) == Some(stage));
+        own.map(|(_, ledger)| ledger.bytes()).sum()
+    }
+
+    fn database(&self) -> RwLockReadGuard<'_, Database> {
+        self.database.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn unreadable(&self, cause: impl ToString) -> StoreError {

@@ -2,26 +2,37 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use cutwin_api::Stage;
+use cutwin_api::{Stage, time};
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::{
-    PURGE_EVERY, Worker,
-    pending::{Debts, Pending},
-    saving,
+    Worker,
+    pending::{AfterCommit, Pending},
 };
 use crate::{
-    Intake, Link, lock,
-    store::{Queue, Store, StoreError},
+    Intake, Link,
+    batches::store_outputs,
+    store::{Changes, Queue, Store, StoreError},
 };
 
-/// A commit that is being written. It gives the number of old entries that it pushed out.
-pub(super) type Commit<R> = (JoinHandle<Result<u64, StoreError>>, Debts<R>);
+/// In ticks: how often a file is cleared of what has been confirmed, if no other commit does it.
+const PURGE_EVERY: u64 = 8;
+
+/// How many old entries a commit has pushed out of each full queue.
+type Dropped = Vec<(Queue, u64)>;
+
+/// A commit that is being written.
+pub(super) struct Commit {
+    writing: JoinHandle<Result<Dropped, StoreError>>,
+    after: AfterCommit,
+}
 
 impl<I: Intake> Worker<I> {
     /// Leaves every state in the file, and the journal empty.
     pub(super) async fn save_all(&mut self, link: &Link) -> Result<(), StoreError> {
-        self.health.connected.send_replace(false);
+        for health in &self.healths {
+            health.set_connected(false);
+        }
         // The second commit removes the journal, of which the first has made no more use.
         for commits_left in (0..=2).rev() {
             if self.commit.is_some() {
@@ -36,59 +47,98 @@ impl<I: Intake> Worker<I> {
     }
 
     pub(super) fn begin_commit(&mut self, link: &Link, is_last: bool) -> Result<(), StoreError> {
-        let mut pending = std::mem::replace(&mut self.pending, Pending::new(self.onward.is_some()));
-        let changes =
-            saving::changes::<I>(&mut pending, &mut lock(&self.states), &self.store, is_last)?;
-        let debts = Debts { receipt: self.intake.receipt(pending.just_connected), ..pending.debts };
-        let may_purge = is_last || (pending.is_overdue && self.ticks.is_multiple_of(PURGE_EVERY));
-        if changes.is_empty() && !(may_purge && self.store.has_released()) {
-            self.settle((0, debts), link);
-        } else {
-            let store = self.store.clone();
-            self.commit = Some((spawn_blocking(move || store.commit(&changes)), debts));
+        let Pending { mut out, journal, stream, mut after, just_connected, is_overdue, .. } =
+            std::mem::replace(&mut self.pending, Pending::new());
+        let mut changes = self.states_to_store(is_last)?;
+        changes.is_known = just_connected;
+        changes.entries.extend(journal.into_entries(Queue::Journal));
+        changes.entries.extend(stream.into_entries(Queue::Stream));
+        after.retained = store_outputs(&mut out, &mut changes.entries);
+        after.alerts = out.alerts;
+        after.receipt = self.intake.receipt(just_connected);
+
+        let may_tidy = is_last || (is_overdue && self.ticks.is_multiple_of(PURGE_EVERY));
+        if changes.is_empty() && !(may_tidy && self.store.has_released()) {
+            self.settle((Dropped::new(), after), link);
+            return Ok(());
         }
+        let store = self.store.clone();
+        let writing = spawn_blocking(move || {
+            let dropped = store.commit(&changes)?;
+            if may_tidy {
+                store.compact_if_sparse()?;
+            }
+            Ok(dropped)
+        });
+        self.commit = Some(Commit { writing, after });
         Ok(())
     }
 
-    pub(super) fn settle(&mut self, (dropped, debts): (u64, Debts<I::Reply>), link: &Link) {
-        self.health.count_dropped(dropped, "its oldest output, because its queue on disk is full");
-        let mut states = lock(&self.states);
-        states.next_entry = self.store.waiting(Queue::Journal).end;
-        self.store.release(Queue::Journal, states.first_needed_entry());
-        drop(states);
+    fn states_to_store(&mut self, is_last: bool) -> Result<Changes, StoreError> {
+        let mut changes = Changes::default();
+        let unwritable = |why| self.store.unwritable(why);
+        self.chain.save_head(&mut changes.parts).map_err(unwritable)?;
+        for machine in self.unsaved.take_due(self.store.bytes(Queue::Journal), is_last) {
+            self.chain.save_followers(&machine, &mut changes.parts).map_err(unwritable)?;
+        }
+        Ok(changes)
+    }
 
-        let Debts { tickets, replies, alerts, retained, receipt, has_news } = debts;
-        link.acknowledge(&tickets);
-        // These fail only when nobody is listening any more.
-        alerts.into_iter().for_each(|alert| drop(self.site.alerts.send(alert)));
-        replies.into_iter().for_each(|(sender, reply)| drop(sender.send(reply)));
-        if let Some((topic, receipt)) = receipt {
+    pub(super) fn settle(&mut self, (dropped, after): (Dropped, AfterCommit), link: &Link) {
+        self.unsaved.next_entry = self.store.waiting(Queue::Journal).end;
+        self.store.release(Queue::Journal, self.unsaved.first_needed_entry());
+        self.note_health(&dropped, after.oldest_taken_us);
+
+        link.acknowledge(&after.tickets);
+        for alert in after.alerts {
+            // This fails only when nobody is listening.
+            drop(self.site.alerts.send(alert));
+        }
+        for reply in after.replies {
+            reply();
+        }
+        if let Some((topic, receipt)) = after.receipt {
             link.offer(&topic, receipt);
         }
         if let Some((_, publisher)) = &mut self.publisher {
-            retained.into_iter().for_each(|publication| publisher.retain(publication));
+            for publication in after.retained {
+                publisher.retain(publication);
+            }
         }
-        if let Some(onward) =
-            self.onward.as_mut().filter(|_| has_news || I::STAGE != Stage::Gateway)
-        {
+        // What came in a delivery has been held back once already.
+        if let Some(onward) = self.onward.as_mut().filter(|_| after.has_news || !I::IS_DURABLE) {
             onward.forwarder.let_go(&self.store);
         }
-        let outputs = [Queue::Stream, Queue::Publications, Queue::Spool];
-        self.health
-            .backlog_bytes
-            .store(outputs.map(|queue| self.store.bytes(queue)).iter().sum(), Relaxed);
+    }
+
+    fn note_health(&self, dropped: &Dropped, oldest_taken_us: Option<i64>) {
+        let lag_us = oldest_taken_us.map_or(0, |taken_us| time::now_us() - taken_us);
+        for health in &self.healths {
+            for (queue, count) in dropped {
+                if queue.owner(self.store.stages()) == Some(health.stage) {
+                    health.count_dropped(
+                        *count,
+                        "its oldest output, because its queue on disk is full",
+                    );
+                }
+            }
+            if health.stage != Stage::Gateway {
+                health.note_lag(lag_us);
+            }
+            health.backlog_bytes.store(self.store.backlog_bytes(health.stage), Relaxed);
+        }
     }
 }
 
 /// Waits for the commit that is being written; with none, for ever. It is safe to cancel.
-pub(super) async fn written<R>(
-    commit: &mut Option<Commit<R>>,
+pub(super) async fn written(
+    commit: &mut Option<Commit>,
     store: &Store,
-) -> Result<(u64, Debts<R>), StoreError> {
-    if let Some((writing, _)) = commit {
+) -> Result<(Dropped, AfterCommit), StoreError> {
+    if let Some(Commit { writing, .. }) = commit {
         let dropped = writing.await.map_err(|why| store.unwritable(why))??;
-        if let Some((_, debts)) = commit.take() {
-            return Ok((dropped, debts));
+        if let Some(done) = commit.take() {
+            return Ok((dropped, done.after));
         }
     }
     std::future::pending().await

@@ -1,16 +1,14 @@
 //! Sends the stream, each batch until the next service says that it has stored it. The broker's
 //! word is not enough: a broker may restart, or drop what it holds for an absent subscriber.
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, time::Duration};
 
 use cutwin_api::stream::{Delivery, Receipt};
 use prost::Message;
+use tokio::time::Instant;
 
 use crate::{
-    batch::BATCH_BYTES,
+    batches::BATCH_BYTES,
     store::{Queue, Store, StoreError},
 };
 
@@ -66,7 +64,8 @@ impl Forwarder {
             let next = self.sent.back().copied().unwrap_or(oldest);
             // Batches end to end are one batch, in protobuf.
             let (numbers, batch) = store.read(Queue::Stream, next..self.held_from, BATCH_BYTES)?;
-            let (first, end) = (numbers.start, numbers.end);
+            let first = numbers.start;
+            let end = numbers.end;
             let delivery =
                 Delivery { run: self.run, first, end, oldest: self.sent.is_empty(), batch };
             if first == end || !send(delivery.encode_to_vec()) {
@@ -80,7 +79,8 @@ impl Forwarder {
     pub(crate) fn receipt(&mut self, receipt: Receipt, store: &Store, now: Instant) {
         if receipt.run == self.run && receipt.next > store.waiting(Queue::Stream).start {
             store.release(Queue::Stream, receipt.next);
-            (self.probing, self.last_progress) = (false, now);
+            self.probing = false;
+            self.last_progress = now;
         }
         if receipt.resend {
             self.rewind();

@@ -1,33 +1,64 @@
-use std::sync::{Arc, Mutex};
+//! The outside of a running worker.
 
+use std::sync::Arc;
+
+use cutwin_api::Stage;
+use cutwin_plant::Plant;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{Health, Intake, Message, Spool, States, Store, lock};
+use super::pending::Reply;
+use crate::{Health, Spool, Store, Turn};
 
-pub(super) type Call<R> = (Message, oneshot::Sender<R>);
+/// Work for the intake. It gives what is to be done once its effects are on disk.
+pub(super) type Call<I> = Box<dyn FnOnce(&mut I, Turn<'_>) -> Reply + Send>;
+pub(super) type NewPlant = (Arc<Plant>, oneshot::Sender<()>);
 
-/// The outside of a running worker.
-pub struct Handle<I: Intake> {
-    pub health: Arc<Health>,
+#[derive(Clone)]
+pub struct Handle {
+    /// One for each service, in the chain's order.
+    pub healths: Vec<Arc<Health>>,
     pub store: Arc<Store>,
-    pub(crate) states: Arc<Mutex<States<I::State>>>,
-    pub(super) calls: mpsc::Sender<Call<I::Reply>>,
+    pub(super) plants: mpsc::Sender<NewPlant>,
 }
 
-impl<I: Intake> Handle<I> {
-    pub fn spool(&self) -> Spool {
-        Spool(self.store.clone())
+/// Gives work to a worker's intake, from within the process.
+pub struct Caller<I>(pub(super) mpsc::Sender<Call<I>>);
+
+impl Handle {
+    /// `None` if the service is not in the chain.
+    pub fn spool(&self, stage: Stage) -> Option<(Spool, Arc<Health>)> {
+        let health = self.healths.iter().find(|health| health.stage == stage)?;
+        Some((Spool { store: self.store.clone(), stage }, health.clone()))
     }
 
-    /// What `read` finds in a machine's state, if it has one.
-    pub fn read<T>(&self, machine: &str, read: impl FnOnce(&I::State) -> T) -> Option<T> {
-        lock(&self.states).get(machine).map(read)
+    /// Waits until all that follows from the edit is on disk, or until the worker has stopped.
+    pub async fn follow_plant(&self, plant: Arc<Plant>) {
+        let (sender, done) = oneshot::channel();
+        if self.plants.send((plant, sender)).await.is_ok() {
+            let _ = done.await;
+        }
     }
+}
 
-    /// Gives the worker a message, and waits until its effects are on disk. `None` if it stopped.
-    pub async fn call(&self, message: Message) -> Option<I::Reply> {
+impl<I> Clone for Caller<I> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<I> Caller<I> {
+    /// Gives the result of `work` once its effects are on disk. `None` if the worker has stopped.
+    pub async fn call<R: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut I, Turn<'_>) -> R + Send + 'static,
+    ) -> Option<R> {
         let (sender, reply) = oneshot::channel();
-        self.calls.send((message, sender)).await.ok()?;
+        let call: Call<I> = Box::new(|intake, turn| {
+            let result = work(intake, turn);
+            // This fails only if the caller has left.
+            Box::new(|| drop(sender.send(result)))
+        });
+        self.0.send(call).await.ok()?;
         reply.await.ok()
     }
 }

@@ -1,34 +1,45 @@
-//! What a worker does with a message, a call and a tick.
+//! What a worker does with a message, a call, a new plant file and a tick.
 
-use std::{
-    sync::atomic::Ordering::Relaxed,
-    time::{Duration, Instant},
-};
+use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use cutwin_api::{Publication, stream::Receipt};
 use prost::Message as _;
+use tokio::time::Instant;
 
-use super::{FORWARD_EVERY, REPORT_EVERY, Worker, handle::Call, publisher::Publisher};
-use crate::{Intake, Link, LinkEvent, Message, Turn, lock};
+use super::{
+    Worker,
+    beacon::ANNOUNCE_EVERY,
+    handle::{Call, NewPlant},
+    publisher::Publisher,
+};
+use crate::{Intake, Link, LinkEvent, Message, Turn};
 
 /// Input that is already waiting is stepped for at most this long before other tasks get a turn.
 const TURN: Duration = Duration::from_millis(2);
+/// In ticks: how often the gateway passes on windows to another chain when nothing else happens.
+const FORWARD_EVERY: u64 = 2;
 
 impl<I: Intake> Worker<I> {
     /// Steps the input that is already waiting.
     pub(super) async fn gather(&mut self, link: &mut Link) {
-        let (began, mut has_sent) = (Instant::now(), false);
+        let began = Instant::now();
+        let mut has_sent = false;
         let has_more = loop {
             has_sent |= self.send_fleeting(link);
             if began.elapsed() >= TURN || !self.pending.has_room() {
                 break true;
             }
-            let (event, call) = (link.try_next(), self.calls.try_recv().ok());
+            let event = link.try_next();
+            let call = self.calls.try_recv().ok();
             if event.is_none() && call.is_none() {
                 break false;
             }
-            event.into_iter().for_each(|event| self.on_link(event));
-            call.into_iter().for_each(|call| self.on_call(call));
+            if let Some(event) = event {
+                self.on_link(event);
+            }
+            if let Some(call) = call {
+                self.on_call(call);
+            }
         };
         if !has_sent && self.intake.is_in_a_hurry() {
             link.nudge(&self.topics);
@@ -41,9 +52,9 @@ impl<I: Intake> Worker<I> {
     fn send_fleeting(&mut self, link: &Link) -> bool {
         let has_any = !self.pending.out.fleeting.is_empty();
         for Publication { topic, json, .. } in self.pending.out.fleeting.drain(..) {
-            let is_sent = link.offer(&topic, json.into_bytes());
-            self.health
-                .count_dropped(u64::from(!is_sent), "a feed override, with no broker to take it");
+            if !link.offer(&topic, json.into_bytes()) {
+                self.beacon.health.count_dropped(1, "a feed override, with no broker to take it");
+            }
         }
         has_any
     }
@@ -53,57 +64,62 @@ impl<I: Intake> Worker<I> {
             LinkEvent::Up => {
                 self.publisher = Some((Instant::now(), Publisher::default()));
                 self.state_presence();
-                self.onward.iter_mut().for_each(|onward| onward.forwarder.rewind());
-                self.pending.out.publications.extend(self.intake.retained(&lock(&self.states)));
-                (self.pending.just_connected, self.pending.is_overdue) = (true, true);
-                self.health.connected.send_replace(true);
+                if let Some(onward) = &mut self.onward {
+                    onward.forwarder.rewind();
+                }
+                self.pending.out.publications.extend(self.chain.retained());
+                self.pending.just_connected = true;
+                self.pending.is_overdue = true;
+                self.is_up.send_replace(true);
             }
             LinkEvent::Down => {
                 self.publisher = None;
-                self.health.connected.send_replace(false);
+                self.is_up.send_replace(false);
             }
             LinkEvent::Confirmed => {
-                self.publisher
-                    .iter_mut()
-                    .for_each(|(_, publisher)| publisher.confirmed(&self.store));
+                if let Some((_, publisher)) = &mut self.publisher {
+                    publisher.confirmed(&self.store);
+                }
             }
+            LinkEvent::Subscribed => {}
             LinkEvent::Message(message) => self.on_message(&message),
         }
     }
 
     fn on_message(&mut self, message: &Message) {
-        self.pending.debts.tickets.extend(message.ticket);
-        if message.topic == self.claim.roll_call_topic {
+        self.pending.after.tickets.extend(message.ticket);
+        if message.topic == self.beacon.claim.roll_call_topic {
             self.state_presence();
         } else if let Some(onward) =
             self.onward.as_mut().filter(|onward| onward.receipts_topic == message.topic)
         {
             match message.payload.as_deref().ok().and_then(|bytes| Receipt::decode(bytes).ok()) {
                 Some(receipt) => onward.forwarder.receipt(receipt, &self.store, Instant::now()),
-                None => self.health.count_dropped(1, "an unreadable receipt"),
+                None => self.beacon.health.count_dropped(1, "an unreadable receipt"),
             }
         } else {
-            self.receive(message);
-            self.pending.note_input(Instant::now());
+            self.beacon.health.received.fetch_add(1, Relaxed);
+            self.take_turn(|intake, turn| intake.receive(message, turn));
+            self.pending.note_input(!I::IS_DURABLE);
         }
     }
 
-    pub(super) fn on_call(&mut self, (message, sender): Call<I::Reply>) {
-        let reply = self.receive(&message);
-        self.pending.debts.replies.push((sender, reply));
-        self.pending.note_input(Instant::now());
+    pub(super) fn on_call(&mut self, call: Call<I>) {
+        self.beacon.health.received.fetch_add(1, Relaxed);
+        let reply = self.take_turn(call);
+        self.pending.after.replies.push(reply);
+        self.pending.note_input(true);
     }
 
-    fn receive(&mut self, message: &Message) -> I::Reply {
-        self.health.received.fetch_add(1, Relaxed);
-        self.take_turn(|intake, turn| intake.receive(message, turn))
-    }
-
-    fn take_turn<T>(&mut self, step: impl FnOnce(&mut I, Turn<'_, I::State>) -> T) -> T {
-        let (states, out) = (&mut *lock(&self.states), &mut self.pending.out);
-        let result = step(&mut self.intake, Turn { states, out, health: &self.health });
-        self.pending.pack(I::STAGE);
-        result
+    pub(super) fn on_plant(&mut self, (plant, done): NewPlant, link: &mut Link) {
+        self.chain.set_plant(plant.clone());
+        self.take_turn(|intake, turn| intake.follow_plant(plant, turn));
+        link.subscribe(self.intake.subscriptions());
+        self.pending.after.replies.push(Box::new(|| {
+            // This fails only if the caller has left.
+            let _ = done.send(());
+        }));
+        self.pending.note_input(true);
     }
 
     pub(super) fn on_tick(&mut self, link: &Link) {
@@ -111,23 +127,54 @@ impl<I: Intake> Worker<I> {
         let connected_for =
             self.publisher.as_ref().map_or(Duration::ZERO, |(since, _)| since.elapsed());
         self.take_turn(|intake, turn| intake.tick(connected_for, turn));
+        self.chain.take_reports(&mut self.pending.out);
         self.pending.is_overdue = true;
-        self.pending.debts.has_news |= self.ticks.is_multiple_of(FORWARD_EVERY);
-        if self.ticks % REPORT_EVERY == 4 {
-            let topic = self.topics.health(&self.health.cell, I::STAGE);
-            let report = Publication::event(topic, &self.health.report());
-            link.offer(&report.topic, report.json.into_bytes());
-        }
-        // A cluster may confirm a retained message and fail to keep it, or send an old will late.
-        if self.ticks.is_multiple_of(REPORT_EVERY) {
+        self.pending.after.has_news |= self.ticks.is_multiple_of(FORWARD_EVERY);
+        if Instant::now() >= self.announce_at {
+            self.announce_at = Instant::now() + ANNOUNCE_EVERY;
+            self.beacon.report_health(link);
             self.state_presence();
+        }
+    }
+
+    /// Lets the intake work, and takes the events that it has made through the chain.
+    pub(super) fn take_turn<T>(&mut self, work: impl FnOnce(&mut I, Turn<'_>) -> T) -> T {
+        let turn = Turn { out: &mut self.pending.out, health: &self.beacon.health };
+        let result = work(&mut self.intake, turn);
+        if !self.pending.out.events.is_empty() {
+            self.step_events();
+        }
+        result
+    }
+
+    fn step_events(&mut self) {
+        let pending = &mut self.pending;
+        let mut events = std::mem::take(&mut pending.out.events);
+        for mut event in events.drain(..) {
+            pending.after.oldest_taken_us.get_or_insert(event.taken_us);
+            if self.chain.has_followers() {
+                pending.journal.add(&event);
+                self.unsaved.note_event(&event);
+            }
+            if self.chain.step(&mut event, &mut pending.out) && self.onward.is_some() {
+                pending.after.has_news |= !event.is_routine();
+                pending.stream.add(&event);
+            }
+        }
+        // Its room serves the next turn.
+        pending.out.events = events;
+        let first = self.store.stages().first();
+        for (stage, counts) in self.chain.take_counts() {
+            let health = &self.healths[stage as usize - first as usize];
+            health.received.fetch_add(u64::from(stage != first), Relaxed);
+            health.count_events(counts.new, counts.repeated);
+            health.count_lost(counts.lost);
         }
     }
 
     fn state_presence(&mut self) {
         if let Some((_, publisher)) = &mut self.publisher {
-            let topic = self.claim.presence_topic.clone();
-            publisher.retain(Publication::state(topic, &self.claim.own));
+            publisher.retain(self.beacon.presence());
         }
     }
 }

@@ -1,56 +1,51 @@
-//! The loop that runs one service for one cell. It goes on stepping while a commit is written.
+//! The loop that runs one chain for one cell. It goes on stepping while a commit is written.
 
+mod beacon;
 mod commit;
 mod forwarder;
 mod handle;
 mod input;
 mod pending;
 mod publisher;
-mod saving;
+#[cfg(test)]
+mod tests;
+mod unsaved;
 
-use std::{
-    sync::{Arc, Mutex},
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Duration};
 
-use cutwin_api::{Publication, Stage, Topics, time, v1::Alert};
-use cutwin_plant::Plant;
+use cutwin_api::{Topics, time};
+use cutwin_step::{Alert, Chain};
 use tokio::{
-    sync::{broadcast, mpsc},
-    time::{MissedTickBehavior, sleep_until},
+    sync::{broadcast, mpsc, watch},
+    task::JoinSet,
+    time::{Instant, MissedTickBehavior, interval, sleep_until},
 };
 use tokio_util::sync::CancellationToken;
 
-pub(crate) use self::forwarder::Forwarder;
-pub use self::handle::Handle;
+pub use self::handle::{Caller, Handle};
 use self::{
+    beacon::Beacon,
     commit::{Commit, written},
-    handle::Call,
+    forwarder::Forwarder,
+    handle::{Call, NewPlant},
     pending::Pending,
     publisher::Publisher,
+    unsaved::Unsaved,
 };
 use crate::{
-    Connection, DataDir, Health, Intake, Link, Presence, Session, States,
-    link::Claim,
-    store::{Store, StoreError},
+    Connection, Health, Intake, Link, Session, Wiring,
+    link::Objection,
+    store::{Queue, Store, StoreError},
 };
 
 const TICK: Duration = Duration::from_millis(250);
-/// In ticks: how often the gateway passes on windows when nothing else happens, how often a file is
-/// cleared of what has been confirmed, and how often health and presence are reported.
-const FORWARD_EVERY: u64 = 2;
-const PURGE_EVERY: u64 = 8;
-const REPORT_EVERY: u64 = 40;
 const CALLS: usize = 64;
 
 /// What the workers of one process share.
 #[derive(Clone)]
 pub struct Site {
-    pub plant: Arc<Plant>,
+    pub wiring: Wiring,
     pub connection: Connection,
-    pub data_dir: DataDir,
-    /// A worker may start with no history, though it once had some.
-    pub afresh: bool,
     /// Where others reach this process, as `host:port`.
     pub grpc: String,
     /// Carries each alert once it is on disk.
@@ -61,110 +56,126 @@ pub struct Site {
 pub enum WorkerError {
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("{worker} will not start: {why}")]
-    Barred { worker: String, why: String },
+    #[error(transparent)]
+    Refused(#[from] Objection),
 }
 
-/// The way to the next service.
+/// The way to the next service, where that runs in another chain.
 struct Onward {
     deliveries_topic: String,
     receipts_topic: String,
     forwarder: Forwarder,
 }
 
-pub struct Worker<I: Intake> {
+pub struct Worker<I> {
     intake: I,
+    chain: Chain,
     site: Site,
     topics: Topics,
-    claim: Claim,
-    health: Arc<Health>,
-    states: Arc<Mutex<States<I::State>>>,
+    /// That of the chain's first service, which shares the worker's connection.
+    beacon: Beacon,
+    healths: Vec<Arc<Health>>,
     store: Arc<Store>,
-    calls: mpsc::Receiver<Call<I::Reply>>,
+    unsaved: Unsaved,
+    calls: mpsc::Receiver<Call<I>>,
+    plants: mpsc::Receiver<NewPlant>,
     /// Since when it has been connected.
     publisher: Option<(Instant, Publisher)>,
+    is_up: watch::Sender<bool>,
     onward: Option<Onward>,
-    pending: Pending<I::Reply>,
-    commit: Option<Commit<I::Reply>>,
+    pending: Pending,
+    commit: Option<Commit>,
     ticks: u64,
+    announce_at: Instant,
 }
 
 impl<I: Intake> Worker<I> {
-    /// Reads the worker's states. Nothing connects until [`Worker::run`].
+    /// Gives `chain` its stored states. Nothing connects until [`Worker::run`].
     pub fn new(
-        mut intake: I,
+        intake: I,
+        mut chain: Chain,
         site: &Site,
         cell: &str,
         store: Store,
-    ) -> Result<(Self, Handle<I>), StoreError> {
-        let influxdb = site.plant.influxdb.as_ref();
-        let store = Arc::new(match influxdb.filter(|_| I::STAGE == Stage::Historian) {
-            Some(influxdb) => store.limited_to(influxdb.spool_max_bytes),
-            None => store,
-        });
-        let states = Arc::new(Mutex::new(saving::restore(&mut intake, &store)?));
-        let (health, topics) =
-            (Arc::new(Health::new(I::STAGE, cell)), Topics::new(&site.plant.site));
-        let next = I::STAGE.next().filter(|next| *next != Stage::Historian || influxdb.is_some());
-        let onward = next.map(|next| Onward {
+    ) -> Result<(Self, Handle, Caller<I>), StoreError> {
+        let mut unsaved = Unsaved::default();
+        unsaved.next_entry = store.waiting(Queue::Journal).start;
+        for machine in store.load(&mut chain)? {
+            unsaved.note(&machine);
+        }
+        unsaved.next_entry = store.waiting(Queue::Journal).end;
+
+        let plant = site.wiring.plant.clone();
+        let topics = Topics::new(&plant.site);
+        let onward = plant.stage_after(store.stages()).map(|next| Onward {
             deliveries_topic: topics.deliveries(cell, next),
             receipts_topic: topics.receipts(cell, next),
             forwarder: Forwarder::new(time::now_us(), Instant::now()),
         });
-        let claim = Claim {
-            presence_topic: topics.presence(cell, I::STAGE),
-            roll_call_topic: topics.roll_call(cell, I::STAGE),
-            own: Presence {
-                service: I::STAGE.name().into(),
-                cell: cell.into(),
-                online: true,
-                grpc: site.grpc.clone(),
-                process: Claim::process().into(),
-                state: format!("{:016x}", store.id),
-            },
-            is_entitled: store.was_known || site.afresh,
-        };
+        let first = Arc::new(Health::new(store.stages().first(), cell));
+        let others = store.stages().iter().skip(1).map(|stage| Arc::new(Health::new(stage, cell)));
+        let healths: Vec<_> = [first.clone()].into_iter().chain(others).collect();
+        let store = Arc::new(store);
         let (caller, calls) = mpsc::channel(CALLS);
-        let handle = Handle {
-            health: health.clone(),
-            store: store.clone(),
-            states: states.clone(),
-            calls: caller,
-        };
-        let worker = Self {
+        let (plant_sender, plants) = mpsc::channel(1);
+        let handle =
+            Handle { healths: healths.clone(), store: store.clone(), plants: plant_sender };
+        let mut worker = Self {
             intake,
+            chain,
             site: site.clone(),
             topics,
-            claim,
-            health,
-            states,
+            beacon: Beacon::new(site, &store, first),
+            healths,
             store,
+            unsaved,
             calls,
+            plants,
             publisher: None,
-            pending: Pending::new(onward.is_some()),
+            is_up: watch::Sender::new(false),
             onward,
+            pending: Pending::new(),
             commit: None,
             ticks: 0,
+            announce_at: Instant::now() + beacon::FIRST_ANNOUNCED_AFTER,
         };
-        Ok((worker, handle))
+        worker.take_turn(|intake, turn| intake.follow_plant(plant, turn));
+        Ok((worker, handle, Caller(caller)))
+    }
+
+    /// False for a cell that has left the plant file, once it has nothing more to tell.
+    pub fn has_work(&self) -> bool {
+        let has_backlog =
+            self.store.stages().iter().any(|stage| self.store.backlog_bytes(stage) > 0);
+        has_backlog || self.chain.has_machines() || self.pending.has_events()
     }
 
     /// Runs until `stop`, until the state file fails, or until the cell turns out to be another's.
-    pub async fn run(mut self, stop: CancellationToken) -> Result<(), WorkerError> {
-        let session = self.session();
-        let (worker, mut link) =
-            (session.label.clone(), Link::open(self.site.connection.clone(), session));
-        let mut tick = tokio::time::interval(TICK);
+    pub async fn run(self, stop: CancellationToken) -> Result<(), WorkerError> {
+        let mut session = self.session();
+        let mut beacons = JoinSet::new();
+        for health in &self.healths[1..] {
+            let beacon = Beacon::new(&self.site, &self.store, health.clone());
+            session.claims.push(beacon.claim.clone());
+            beacons.spawn(beacon.run(self.site.connection.clone(), self.is_up.subscribe()));
+        }
+        let link = Link::open(self.site.connection.clone(), session);
+        self.serve(link, stop).await
+    }
+
+    async fn serve(mut self, mut link: Link, stop: CancellationToken) -> Result<(), WorkerError> {
+        let mut tick = interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut stopped = std::pin::pin!(stop.cancelled());
         loop {
             let has_room = self.pending.has_room();
-            let due_at = self.pending.due_at().filter(|_| self.commit.is_none());
+            let due_at = self.commit_due_at();
             tokio::select! {
                 biased;
                 () = &mut stopped => break,
                 done = written(&mut self.commit, &self.store) => self.settle(done?, &link),
                 _ = tick.tick() => self.on_tick(&link),
+                Some(new) = self.plants.recv() => self.on_plant(new, &mut link),
                 Some(call) = self.calls.recv(), if has_room => {
                     self.on_call(call);
                     self.gather(&mut link).await;
@@ -173,13 +184,13 @@ impl<I: Intake> Worker<I> {
                     self.on_link(event);
                     self.gather(&mut link).await;
                 }
-                () = async { sleep_until(due_at.unwrap_or_else(Instant::now).into()).await }, if due_at.is_some() => {}
+                () = async { sleep_until(due_at.unwrap_or_else(Instant::now)).await }, if due_at.is_some() => {}
             }
-            if let Some(why) = link.barred.take() {
-                return Err(WorkerError::Barred { worker, why });
+            if let Some(objection) = link.refusal.take() {
+                return Err(objection.into());
             }
-            if self.commit.is_none() && self.pending.due_at().is_some_and(|at| at <= Instant::now())
-            {
+            self.beacon.health.set_connected(link.is_subscribed());
+            if self.commit_due_at().is_some_and(|at| at <= Instant::now()) {
                 self.begin_commit(&link, false)?;
             }
             self.send(&link)?;
@@ -187,25 +198,23 @@ impl<I: Intake> Worker<I> {
         Ok(self.save_all(&link).await?)
     }
 
+    fn commit_due_at(&self) -> Option<Instant> {
+        self.pending.due_at().filter(|_| self.commit.is_none())
+    }
+
     fn session(&self) -> Session {
-        let (site, cell, is_gateway) =
-            (&self.site.plant.site, &self.health.cell, I::STAGE == Stage::Gateway);
-        let mut internal = vec![self.claim.roll_call_topic.clone()];
-        internal.extend(self.onward.iter().map(|onward| onward.receipts_topic.clone()));
-        let mut subscriptions = self.intake.subscriptions();
-        if !is_gateway {
-            internal.append(&mut subscriptions);
+        let mut session = self.beacon.session();
+        session.claims.push(self.beacon.claim.clone());
+        session.durable = I::IS_DURABLE;
+        session
+            .qos0_subscriptions
+            .extend(self.onward.iter().map(|onward| onward.receipts_topic.clone()));
+        if I::IS_DURABLE {
+            session.subscriptions = self.intake.subscriptions();
+        } else {
+            session.qos0_subscriptions.extend(self.intake.subscriptions());
         }
-        let offline = Presence { online: false, ..self.claim.own.clone() };
-        Session {
-            client_id: format!("cutwin:{site}:{cell}:{}", I::STAGE),
-            label: format!("{} of cell {cell}", I::STAGE),
-            durable: is_gateway,
-            subscriptions,
-            careless_subscriptions: internal,
-            will: Some(Publication::state(self.claim.presence_topic.clone(), &offline)),
-            claim: Some(self.claim.clone()),
-        }
+        session
     }
 
     fn send(&mut self, link: &Link) -> Result<(), StoreError> {

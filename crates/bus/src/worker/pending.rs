@@ -1,14 +1,12 @@
 //! What waits for the next commit, and how long it may wait.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use cutwin_api::{Publication, Stage, v1::Alert};
-use tokio::sync::oneshot;
+use cutwin_api::Publication;
+use cutwin_step::{Alert, Outputs};
+use tokio::time::Instant;
 
-use crate::{
-    Outputs,
-    batch::{BATCH_BYTES, Packed},
-};
+use crate::batches::Batches;
 
 /// What somebody waits for is committed once the input has paused for this long, or at the latest
 /// after that long. All else waits for the next tick.
@@ -20,20 +18,28 @@ const TICKETS_AWAITED: usize = 16;
 const TICKETS_MAX: usize = 30_000;
 const BYTES_MAX: usize = 8 << 20;
 
+pub(super) type Reply = Box<dyn FnOnce() + Send>;
+
 /// What is done once a commit is on disk.
-pub(super) struct Debts<R> {
+#[derive(Default)]
+pub(super) struct AfterCommit {
+    /// The messages to acknowledge.
     pub(super) tickets: Vec<(u64, u16)>,
-    pub(super) replies: Vec<(oneshot::Sender<R>, R)>,
+    pub(super) replies: Vec<Reply>,
     pub(super) alerts: Vec<Alert>,
     pub(super) retained: Vec<Publication>,
     pub(super) receipt: Option<(String, Vec<u8>)>,
     /// The stream has something that the next service should see at once.
     pub(super) has_news: bool,
+    /// When the gateway took the oldest of the commit's events.
+    pub(super) oldest_taken_us: Option<i64>,
 }
 
-pub(super) struct Pending<R> {
+pub(super) struct Pending {
     pub(super) out: Outputs,
-    pub(super) debts: Debts<R>,
+    pub(super) journal: Batches,
+    pub(super) stream: Batches,
+    pub(super) after: AfterCommit,
     pub(super) just_connected: bool,
     /// It is committed as soon as the commit before has ended.
     pub(super) is_overdue: bool,
@@ -41,20 +47,13 @@ pub(super) struct Pending<R> {
     last_input: Instant,
 }
 
-impl<R> Pending<R> {
-    pub(super) fn new(is_forwarded: bool) -> Self {
-        let packed = Packed { batches: is_forwarded.then(Vec::new), ..Packed::default() };
-        let debts = Debts {
-            tickets: Vec::new(),
-            replies: Vec::new(),
-            alerts: Vec::new(),
-            retained: Vec::new(),
-            receipt: None,
-            has_news: false,
-        };
+impl Pending {
+    pub(super) fn new() -> Self {
         Self {
-            out: Outputs { packed, ..Outputs::default() },
-            debts,
+            out: Outputs::default(),
+            journal: Batches::default(),
+            stream: Batches::default(),
+            after: AfterCommit::default(),
             just_connected: false,
             is_overdue: false,
             awaited_since: None,
@@ -62,35 +61,30 @@ impl<R> Pending<R> {
         }
     }
 
-    /// Ends a turn of the service `by`.
-    pub(super) fn pack(&mut self, by: Stage) {
-        let Outputs { events, packed, .. } = &mut self.out;
-        events.drain(..).for_each(|mut event| packed.add(&mut event, by));
-        self.debts.has_news |= packed.has_news;
-        self.debts.alerts.append(&mut packed.alerts);
-    }
-
-    pub(super) fn note_input(&mut self, now: Instant) {
-        let Debts { tickets, replies, has_news, .. } = &self.debts;
-        let is_awaited = *has_news
-            || tickets.len() >= TICKETS_AWAITED
-            || !(replies.is_empty()
-                && self.out.publications.is_empty()
-                && self.out.journal.is_empty());
-        self.last_input = now;
-        self.awaited_since = self.awaited_since.or(is_awaited.then_some(now));
-    }
-
-    pub(super) fn due_at(&self) -> Option<Instant> {
-        match self.is_overdue || !self.has_room() {
-            true => Some(self.last_input),
-            false => Some((self.awaited_since? + LONGEST_WAIT).min(self.last_input + PAUSE)),
+    pub(super) fn note_input(&mut self, sender_waits: bool) {
+        let is_awaited = sender_waits
+            || self.after.has_news
+            || self.after.tickets.len() >= TICKETS_AWAITED
+            || !self.out.publications.is_empty();
+        self.last_input = Instant::now();
+        if is_awaited {
+            self.awaited_since.get_or_insert(self.last_input);
         }
     }
 
+    pub(super) fn due_at(&self) -> Option<Instant> {
+        if self.is_overdue || !self.has_room() {
+            return Some(self.last_input);
+        }
+        Some((self.awaited_since? + LONGEST_WAIT).min(self.last_input + PAUSE))
+    }
+
+    pub(super) fn has_events(&self) -> bool {
+        self.after.oldest_taken_us.is_some()
+    }
+
     pub(super) fn has_room(&self) -> bool {
-        let batches = self.out.packed.batches.as_ref().map_or(0, Vec::len);
-        let bytes = (batches + self.out.journal.len()) * BATCH_BYTES;
-        self.debts.tickets.len() < TICKETS_MAX && bytes < BYTES_MAX
+        self.after.tickets.len() < TICKETS_MAX
+            && self.journal.bytes() + self.stream.bytes() < BYTES_MAX
     }
 }

@@ -87,14 +87,18 @@ impl Shaker {
             Tone { phasor: Complex::from(1.0), turn: Complex::new(cos, sin), omega, amplitude }
         };
         let knots_per_s = 2.0 * disturbance.noise_band_hz;
-        let noise = disturbance.has_noise().then(|| Noise {
-            dice: ChaCha8Rng::seed_from_u64(seed),
-            deviation: Vector3::from(disturbance.noise_um) / 1000.0 / SPLINE_VARIANCE.sqrt(),
-            knots: [Vector3::zeros(); 4],
-            knots_per_s,
-            place: 0.0,
-            stride: step_s * knots_per_s,
-        });
+        let noise = if disturbance.has_noise() {
+            Some(Noise {
+                dice: ChaCha8Rng::seed_from_u64(seed),
+                deviation: Vector3::from(disturbance.noise_um) / 1000.0 / SPLINE_VARIANCE.sqrt(),
+                knots: [Vector3::zeros(); 4],
+                knots_per_s,
+                place: 0.0,
+                stride: step_s * knots_per_s,
+            })
+        } else {
+            None
+        };
         Self { tones: disturbance.harmonics.iter().map(tone).collect(), noise }
     }
 
@@ -114,11 +118,14 @@ impl Noise {
         while self.place >= 1.0 {
             let [_, b, c, d] = self.knots;
             let new = self.deviation.map(|size| size * self.dice.sample::<f64, _>(StandardNormal));
-            (self.knots, self.place) = ([b, c, d, new], self.place - 1.0);
+            self.knots = [b, c, d, new];
+            self.place -= 1.0;
         }
-        let ([a, b, c, d], x) = (self.knots, self.place);
-        let (linear, square, cube) =
-            ((c - a) * 0.5, (a + c) * 0.5 - b, (d - a) * (1.0 / 6.0) + (b - c) * 0.5);
+        let [a, b, c, d] = self.knots;
+        let x = self.place;
+        let linear = (c - a) * 0.5;
+        let square = (a + c) * 0.5 - b;
+        let cube = (d - a) * (1.0 / 6.0) + (b - c) * 0.5;
         self.place += self.stride;
         Shift {
             position: (a + b * 4.0 + c) * (1.0 / 6.0) + (linear + (square + cube * x) * x) * x,

@@ -20,26 +20,34 @@ pub struct Structure {
     compliance: Matrix3<f64>,
 }
 
+/// Its text follows the matrix's key.
+#[derive(Debug, thiserror::Error)]
+pub enum MatrixError {
+    #[error("is not symmetric: row {row} has {above} where its mirror has {below}")]
+    NotSymmetric { row: usize, above: f64, below: f64 },
+    #[error(
+        "is not positive definite: its least eigenvalue is {least}. Look for a wrong sign, or a \
+         coupling that is larger than the diagonal"
+    )]
+    NotPositiveDefinite { least: f64 },
+}
+
 impl Structure {
     /// Says why a matrix cannot be one of a real structure.
-    pub fn check(rows: [[f64; 3]; 3]) -> Result<(), String> {
+    pub fn check(rows: [[f64; 3]; 3]) -> Result<(), MatrixError> {
         let matrix = Matrix3::from(rows);
         for (row, column) in [(0, 1), (0, 2), (1, 2)] {
-            let (above, below) = (rows[row][column], rows[column][row]);
+            let above = rows[row][column];
+            let below = rows[column][row];
             if (above - below).abs() > ASYMMETRY_MAX * matrix.amax() {
-                return Err(format!(
-                    "is not symmetric: row {} has {above} where its mirror has {below}",
-                    row + 1
-                ));
+                return Err(MatrixError::NotSymmetric { row: row + 1, above, below });
             }
         }
         let values = matrix.symmetric_part().symmetric_eigenvalues();
         if values.min() <= 1e-9 * values.max() {
-            return Err(format!(
-                "is not positive definite: its least eigenvalue is {}. Look for a wrong sign, or a \
-                 coupling that is larger than the diagonal",
-                crate::significant(values.min(), 3)
-            ));
+            return Err(MatrixError::NotPositiveDefinite {
+                least: crate::significant(values.min(), 3),
+            });
         }
         Ok(())
     }
@@ -53,17 +61,19 @@ impl Structure {
         let scaled = |rows: [[f64; 3]; 3], factor: f64| {
             Self::check(rows).ok().map(|()| Matrix3::from(rows).symmetric_part() * factor)
         };
-        let (mass, damping) = (scaled(mass_kg, 1e-3)?, scaled(damping_n_s_m, 1e-3)?);
+        let mass = scaled(mass_kg, 1e-3)?;
+        let damping = scaled(damping_n_s_m, 1e-3)?;
         let stiffness = scaled(stiffness_n_um, 1e3)?;
         let root = mass.cholesky()?.l().try_inverse()?;
         let eigen = (root * stiffness * root.transpose()).symmetric_eigen();
         let mut modes = [0, 1, 2].map(|nth| {
-            let (omega, shape) =
-                (eigen.eigenvalues[nth].sqrt(), root.transpose() * eigen.eigenvectors.column(nth));
+            let omega = eigen.eigenvalues[nth].sqrt();
+            let shape = root.transpose() * eigen.eigenvectors.column(nth);
             (omega, shape.dot(&(damping * shape)) / (2.0 * omega))
         });
         modes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (inverse_mass, compliance) = (mass.try_inverse()?, stiffness.try_inverse()?);
+        let inverse_mass = mass.try_inverse()?;
+        let compliance = stiffness.try_inverse()?;
         Some(Self { mass, damping, stiffness, modes, inverse_mass, compliance })
     }
 

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use nalgebra::Vector3;
 
 use super::{
-    Lathe, Stability, Study,
+    DynamicsError, Lathe, Stability, Study,
     lathe::{mm_s, revolution_s},
     profile::{TRACED_LENGTHS, usual_cutoff_mm},
     study::{MAP_FEEDS, PROFILES},
@@ -73,7 +73,7 @@ impl Layout {
         Self { steps_per_revolution: 2.0 * self.steps_per_revolution, ..self }
     }
 
-    pub(super) fn checked(self) -> Result<Self, String> {
+    pub(super) fn checked(self) -> Result<Self, DynamicsError> {
         let limits = [
             (
                 self.steps_per_revolution,
@@ -95,9 +95,9 @@ impl Layout {
             ),
         ];
         match limits.into_iter().find(|(count, most, ..)| count > most || count.is_nan()) {
-            Some((count, most, what, way_out)) => Err(format!(
-                "the run would need {count:.0} {what}, and the limit is {most}; {way_out}"
-            )),
+            Some((count, most, what, way_out)) => {
+                Err(DynamicsError::LongRun { count, what, most, way_out })
+            }
             None => Ok(self),
         }
     }

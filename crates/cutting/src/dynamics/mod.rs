@@ -5,6 +5,7 @@
 //! radial, axial and tangential.
 
 mod disturbance;
+mod error;
 mod lathe;
 mod layout;
 mod motion;
@@ -17,7 +18,8 @@ mod tests;
 mod topology;
 
 pub use disturbance::{Disturbance, Harmonic};
-pub use lathe::{ForceLaw, Lathe, Structure};
+pub use error::DynamicsError;
+pub use lathe::{ForceLaw, Lathe, MatrixError, Structure};
 pub use profile::{Profile, Texture};
 pub use stability::Stability;
 pub use study::{Converged, Outcome, Study};

@@ -83,9 +83,10 @@ impl Motion {
     }
 
     pub(super) fn step(&mut self) -> Moment {
-        let (dt, next_angle) =
-            (self.step_s, if self.angle + 1 == self.shoulders.len() { 0 } else { self.angle + 1 });
-        let (now, next) = (self.shoulders[self.angle], self.shoulders[next_angle]);
+        let dt = self.step_s;
+        let next_angle = if self.angle + 1 == self.shoulders.len() { 0 } else { self.angle + 1 };
+        let now = self.shoulders[self.angle];
+        let next = self.shoulders[next_angle];
         let halfway = (now.0 + next.0) / 2.0 + dt * (now.1 - next.1) / 8.0;
         let shifts = [self.shift, self.shaker.next(), self.shaker.next()];
 
@@ -105,7 +106,9 @@ impl Motion {
         let third = self.rate(&start.plus(&second, dt / 2.0), &shifts[1], halfway);
         let fourth = self.rate(&start.plus(&third, dt), &shifts[2], next.0);
         let sum = first.plus(&second, 2.0).plus(&third, 2.0).plus(&fourth, 1.0);
-        (self.state, self.shift, self.angle) = (start.plus(&sum, dt / 6.0), shifts[2], next_angle);
+        self.state = start.plus(&sum, dt / 6.0);
+        self.shift = shifts[2];
+        self.angle = next_angle;
         Moment { deflection: start.position, offset, force: start.force, is_cutting }
     }
 
@@ -113,7 +116,7 @@ impl Motion {
     fn chip(&self, offset: &Vector3<f64>, shoulder: f64) -> Option<f64> {
         let depth = self.regime.depth_mm - offset.x;
         let feed = self.regime.feed_mm_rev - (offset.y - shoulder);
-        (depth > 0.0 && feed > 0.0).then_some(depth * feed)
+        if depth > 0.0 && feed > 0.0 { Some(depth * feed) } else { None }
     }
 
     fn rate(&self, state: &State, shift: &Shift, shoulder: f64) -> State {

@@ -43,14 +43,17 @@ pub(super) struct Filter {
 
 impl Filter {
     pub(super) fn new(points_per_cutoff: usize) -> Self {
-        let (mut planner, points) = (RealFftPlanner::new(), TRACED_LENGTHS * points_per_cutoff);
-        let (forward, back) = (planner.plan_fft_forward(points), planner.plan_fft_inverse(points));
+        let mut planner = RealFftPlanner::new();
+        let points = TRACED_LENGTHS * points_per_cutoff;
+        let forward = planner.plan_fft_forward(points);
+        let back = planner.plan_fft_inverse(points);
         Self { points_per_cutoff, forward, back }
     }
 
     /// `None` unless there is a finite height for each point of the traced lengths.
     pub(super) fn part(&self, heights_um: &[f64], spacing_mm: f64) -> Option<Profile> {
-        let (mut long, mut waves) = (heights_um.to_vec(), self.forward.make_output_vec());
+        let mut long = heights_um.to_vec();
+        let mut waves = self.forward.make_output_vec();
         self.forward.process(&mut long, &mut waves).ok()?;
         for (count, wave) in waves.iter_mut().enumerate() {
             // Half of a wave as long as the cut-off passes.
@@ -60,11 +63,15 @@ impl Filter {
         self.back.process(&mut waves, &mut long).ok()?;
         let kept = self.points_per_cutoff..(SAMPLING_LENGTHS + 1) * self.points_per_cutoff;
         let level = mean(long[kept.clone()].iter().copied());
-        level.is_finite().then(|| Profile {
-            spacing_mm,
-            roughness_um: kept.clone().map(|at| heights_um[at] - long[at]).collect(),
-            waviness_um: kept.map(|at| long[at] - level).collect(),
-        })
+        if level.is_finite() {
+            Some(Profile {
+                spacing_mm,
+                roughness_um: kept.clone().map(|at| heights_um[at] - long[at]).collect(),
+                waviness_um: kept.map(|at| long[at] - level).collect(),
+            })
+        } else {
+            None
+        }
     }
 }
 
@@ -83,7 +90,8 @@ impl Profile {
 
     /// A mark begins where the profile rises out of a valley into a peak.
     fn mark_spacing_mm(&self, least_um: f64) -> f64 {
-        let (mut starts, mut is_in_valley) = (Vec::new(), false);
+        let mut starts = Vec::new();
+        let mut is_in_valley = false;
         for (at, height) in self.roughness_um.iter().enumerate() {
             if height.abs() > least_um {
                 starts.extend((is_in_valley && *height > 0.0).then_some(at));

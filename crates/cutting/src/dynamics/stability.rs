@@ -40,7 +40,8 @@ struct Circle {
 
 impl<'a> Stability<'a> {
     pub fn new(lathe: &'a Lathe, diameter_mm: f64) -> Self {
-        let (structure, modes) = (&lathe.structure, lathe.structure.modes);
+        let structure = &lathe.structure;
+        let modes = lathe.structure.modes;
         let direction = Vector3::from(lathe.force.direction).map(Complex::from);
         // Finer near a mode, and the more so the less it is damped.
         let next = |omega: &f64| {
@@ -91,7 +92,8 @@ impl<'a> Stability<'a> {
     fn is_calm_at_no_depth(&self, radial_gain: f64) -> bool {
         let Lathe { structure, force } = self.lathe;
         // Time is counted in the slowest mode's, so that the entries are of one size.
-        let (omega, inverse) = (structure.modes[0].0, structure.inverse_mass);
+        let omega = structure.modes[0].0;
+        let inverse = structure.inverse_mass;
         let push = inverse * Vector3::from(force.direction) * radial_gain / omega.powi(2);
         let mut system = SMatrix::<f64, 7, 7>::zeros();
         system.fixed_view_mut::<3, 3>(0, 3).copy_from(&Matrix3::identity());
@@ -100,8 +102,8 @@ impl<'a> Stability<'a> {
             .copy_from(&(-inverse * structure.stiffness / omega.powi(2)));
         system.fixed_view_mut::<3, 3>(3, 3).copy_from(&(-inverse * structure.damping / omega));
         system.fixed_view_mut::<3, 1>(3, 6).copy_from(&push);
-        (system[(6, 0)], system[(6, 6)]) =
-            (-1.0 / (omega * force.lag_s), -1.0 / (omega * force.lag_s));
+        system[(6, 0)] = -1.0 / (omega * force.lag_s);
+        system[(6, 6)] = -1.0 / (omega * force.lag_s);
         system
             .try_schur(1e-12, 10_000)
             .is_some_and(|schur| schur.complex_eigenvalues().iter().all(|root| root.re < 0.0))
@@ -128,7 +130,8 @@ fn crossings(from: Circle, to: Circle, delays: [f64; 2]) -> impl Iterator<Item =
             .filter(move |end| lobe(*end, delays[0]).ceil() <= lobe(*end, delays[1]))
             .map(move |end| values[end]);
         let between = delays.into_iter().flat_map(move |delay| {
-            let (first, last) = (lobe(0, delay), lobe(1, delay));
+            let first = lobe(0, delay);
+            let last = lobe(1, delay);
             [first.min(last).ceil(), first.max(last).floor()]
                 .map(|whole| (whole - first) / (last - first))
                 .into_iter()

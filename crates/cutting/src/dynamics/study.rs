@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::Vector3;
 
 use super::{
-    Disturbance, HeightMap, Lathe, Profile, Stability, Texture,
+    Disturbance, DynamicsError, HeightMap, Lathe, Profile, Stability, Texture,
     disturbance::Shaker,
     lathe::revolution_s,
     layout::Layout,
@@ -81,12 +81,12 @@ impl Study {
     }
 
     /// At the first step that [`Self::converged`] tries.
-    pub fn run(&self) -> Result<Outcome, String> {
+    pub fn run(&self) -> Result<Outcome, DynamicsError> {
         self.run_as(Layout::new(self, &self.stability()).checked()?, false)
     }
 
     /// Halves the step until the figures stay put.
-    pub fn converged(&self, is_for_drawing: bool) -> Result<Converged, String> {
+    pub fn converged(&self, is_for_drawing: bool) -> Result<Converged, DynamicsError> {
         let first = Layout::new(self, &self.stability());
         let mut layout = first.halved().checked()?;
         let mut coarse = self.run_as(first, false)?;
@@ -97,7 +97,9 @@ impl Study {
             let has_converged = change <= CONVERGED_WITHIN;
             match layout.halved().checked() {
                 Ok(finer) if !has_converged && halvings < HALVINGS_MAX => {
-                    (layout, coarse, halvings) = (finer, outcome, halvings + 1);
+                    layout = finer;
+                    coarse = outcome;
+                    halvings += 1;
                 }
                 _ => return Ok(Converged { outcome, change, has_converged }),
             }
@@ -105,26 +107,26 @@ impl Study {
     }
 
     /// The factor on the disturbance at which the model leaves a measured Ra.
-    pub fn calibrate(&self, ra_um: f64) -> Result<f64, String> {
+    pub fn calibrate(&self, ra_um: f64) -> Result<f64, DynamicsError> {
         let ra_at = |factor: f64| {
             let study = Self { disturbance: self.disturbance.scaled(factor), ..self.clone() };
             study.run().map(|outcome| outcome.texture.ra_um)
         };
         let calm_um = ra_at(0.0)?;
         if calm_um > ra_um {
-            return Err(format!(
-                "measured_ra_um is {ra_um}, but the model leaves {} with no disturbance at all; check the nose radius",
-                significant(calm_um, 3)
-            ));
+            return Err(DynamicsError::SmootherThanCalm {
+                ra_um,
+                calm_um: significant(calm_um, 3),
+            });
         }
-        let (mut low, mut high) = (0.0, 1.0);
+        let mut low = 0.0;
+        let mut high = 1.0;
         while ra_at(high)? < ra_um {
             if high > 1000.0 || self.disturbance.is_none() {
-                return Err(format!(
-                    "no multiple of the disturbance leaves measured_ra_um {ra_um}; give harmonics, noise or a record"
-                ));
+                return Err(DynamicsError::NoDisturbance { ra_um });
             }
-            (low, high) = (high, 4.0 * high);
+            low = high;
+            high *= 4.0;
         }
         for _ in 0..12 {
             let middle = (low + high) / 2.0;
@@ -133,7 +135,11 @@ impl Study {
         Ok((low + high) / 2.0)
     }
 
-    pub(super) fn run_as(&self, layout: Layout, is_for_drawing: bool) -> Result<Outcome, String> {
+    pub(super) fn run_as(
+        &self,
+        layout: Layout,
+        is_for_drawing: bool,
+    ) -> Result<Outcome, DynamicsError> {
         let steps = layout.steps_per_revolution as usize;
         let step_s = revolution_s(self.diameter_mm, self.regime.speed_m_min) / steps as f64;
         let shaker = Shaker::new(&self.disturbance, step_s / 2.0, self.seed);
@@ -153,8 +159,10 @@ impl Study {
         let mut tail_um: [Vec<f64>; 3] = Default::default();
         // Summed about the steady force, so that a small variation is not lost to rounding.
         let steady_n = self.lathe.steady_force(self.regime);
-        let (mut excess_n, mut squares, mut deflection, mut out_of_cut) =
-            (0.0, 0.0, Vector3::zeros(), 0usize);
+        let mut excess_n = 0.0;
+        let mut squares = 0.0;
+        let mut deflection = Vector3::zeros();
+        let mut out_of_cut = 0usize;
         for (done, angle) in (0..total).zip((0..steps).cycle()) {
             let moment = motion.step();
             excess_n += moment.force - steady_n;
@@ -171,13 +179,14 @@ impl Study {
             }
         }
         let [excess_n, squares] = [excess_n, squares].map(|sum| sum / total as f64);
-        let (force_n, deflection) = (steady_n + excess_n, deflection / total as f64);
-        let runaway = "the tool digs in and the model runs away; check the signs of direction and of the couplings";
+        let force_n = steady_n + excess_n;
+        let deflection = deflection / total as f64;
         if !(squares.is_finite() && deflection.amax() < self.diameter_mm) {
-            return Err(runaway.into());
+            return Err(DynamicsError::Runaway);
         }
-        let mut profiles =
-            self.profiles(&profiles.traces, layout.cutoff_mm, deflection.y).ok_or(runaway)?;
+        let mut profiles = self
+            .profiles(&profiles.traces, layout.cutoff_mm, deflection.y)
+            .ok_or(DynamicsError::Runaway)?;
         Ok(Outcome {
             force_n,
             force_variation: (squares - excess_n.powi(2)).max(0.0).sqrt() / force_n.max(1e-9),
@@ -202,7 +211,8 @@ impl Study {
 
     fn profiles(&self, traces: &[Trace], cutoff_mm: f64, axial_mm: f64) -> Option<Vec<Profile>> {
         let per_cutoff = (POINTS_PER_FEED * (cutoff_mm / self.regime.feed_mm_rev).max(1.0)).ceil();
-        let (filter, spacing_mm) = (Filter::new(per_cutoff as usize), cutoff_mm / per_cutoff);
+        let filter = Filter::new(per_cutoff as usize);
+        let spacing_mm = cutoff_mm / per_cutoff;
         let points = TRACED_LENGTHS * per_cutoff as usize;
         let swept =
             traces.iter().map(|trace| self.nose().sweep(trace, axial_mm, spacing_mm, points));

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::{Study, layout::Layout};
+use super::{DynamicsError, Study, layout::Layout};
 use crate::Regime;
 
 const STEPS_MAX: f64 = 4e9;
@@ -37,21 +37,19 @@ impl Sweep {
         &self,
         study: &Study,
         progress: impl Fn(usize) + Sync,
-    ) -> Result<Vec<Swept>, String> {
+    ) -> Result<Vec<Swept>, DynamicsError> {
         let regimes: Vec<Regime> = (self.feeds_mm_rev.iter())
             .flat_map(|feed| self.speeds_m_min.iter().map(move |speed| (*speed, *feed)))
             .map(|(speed_m_min, feed_mm_rev)| Regime { speed_m_min, feed_mm_rev, ..study.regime })
             .collect();
-        let (stability, at) =
-            (study.stability(), |regime: &Regime| Study { regime: *regime, ..study.clone() });
+        let stability = study.stability();
+        let at = |regime: &Regime| Study { regime: *regime, ..study.clone() };
         let layouts: Vec<Layout> = (regimes.par_iter())
             .map(|regime| Layout::new(&at(regime), &stability).checked())
             .collect::<Result<_, _>>()?;
         let steps: f64 = layouts.iter().map(Layout::steps).sum();
         if steps > STEPS_MAX {
-            return Err(format!(
-                "the sweep would need {steps:.0} steps, and the limit is {STEPS_MAX}; try fewer speeds or feeds"
-            ));
+            return Err(DynamicsError::LongSweep { steps, most: STEPS_MAX });
         }
         let done = AtomicUsize::new(0);
         let simulate = |(regime, layout): (&Regime, Layout)| {
@@ -62,11 +60,11 @@ impl Sweep {
                 force_n: outcome.force_n,
                 force_variation: outcome.force_variation,
                 ra_um: outcome.texture.ra_um,
-                barred_by: (!outcome.is_stable).then_some("chatter"),
+                barred_by: if !outcome.is_stable { Some("chatter") } else { None },
             })
         };
         let mut swept: Vec<Swept> =
-            regimes.par_iter().zip(layouts).map(simulate).collect::<Result<_, String>>()?;
+            regimes.par_iter().zip(layouts).map(simulate).collect::<Result<_, DynamicsError>>()?;
         swept.chunks_mut(self.speeds_m_min.len().max(1)).for_each(|of_feed| self.judge(of_feed));
         Ok(swept)
     }

@@ -43,7 +43,8 @@ fn shaken(seed: u64) -> Study {
 
 /// A slender set-up at a high spindle speed, whose lobes are far apart.
 fn springy(damping_ratio: f64) -> Study {
-    let (mut study, stiffness) = (paper(0.1, 0.5), [60.0, 8.0, 40.0]);
+    let mut study = paper(0.1, 0.5);
+    let stiffness = [60.0, 8.0, 40.0];
     let damping = stiffness.map(|n_um: f64| 2.0 * damping_ratio * (2.0 * n_um * 1e6).sqrt());
     study.lathe.structure =
         Structure::new(diagonal([2.0; 3]), diagonal(damping), diagonal(stiffness)).unwrap();
@@ -116,7 +117,8 @@ fn the_lowest_lobe_is_tlustys_limit_and_the_pockets_are_far_deeper() {
         direction: [0.0, 1.0, 0.0],
         ..study.lathe.force
     };
-    let (stability, expected) = (study.stability(), 2.0 * 8000.0 * 0.03 * 1.03 / (350.0 * 9.80665));
+    let stability = study.stability();
+    let expected = 2.0 * 8000.0 * 0.03 * 1.03 / (350.0 * 9.80665);
     let lobes: Vec<f64> =
         (300..500).map(|speed| stability.depth_limit_mm(speed.into(), 0.1)).collect();
     assert!(is_near(stability.lowest_limit_mm(300.0..=500.0, 0.1), expected, 0.002));
@@ -170,8 +172,8 @@ fn a_measured_ra_is_met_by_scaling_the_disturbance() {
     let mut study = Study { diameter_mm: 30.0, ..shaken(1) };
     study.disturbance = study.disturbance.scaled(study.calibrate(1.5).unwrap());
     assert!(is_near(study.run().unwrap().texture.ra_um, 1.5, 0.002));
-    assert!(study.calibrate(0.5).unwrap_err().contains("check the nose radius"));
-    assert!(paper(0.15, 0.5).calibrate(1.5).unwrap_err().contains("give harmonics"));
+    assert!(study.calibrate(0.5).unwrap_err().to_string().contains("check the nose radius"));
+    assert!(paper(0.15, 0.5).calibrate(1.5).unwrap_err().to_string().contains("give harmonics"));
 }
 
 #[test]
@@ -199,11 +201,14 @@ fn a_sweep_takes_the_most_productive_regime_that_nothing_bars() {
 #[test]
 fn what_cannot_be_a_structure_or_fit_in_memory_is_refused() {
     let coupled = |a, b| Structure::check([[1.0, a, 0.0], [b, 1.0, 0.0], [0.0, 0.0, 1.0]]);
-    assert!(coupled(2.0, 2.0).unwrap_err().contains("least eigenvalue is -1"));
-    assert!(coupled(0.5, 0.2).unwrap_err().contains("not symmetric") && coupled(0.5, 0.5).is_ok());
+    assert!(coupled(2.0, 2.0).unwrap_err().to_string().contains("least eigenvalue is -1"));
+    assert!(
+        coupled(0.5, 0.2).unwrap_err().to_string().contains("not symmetric")
+            && coupled(0.5, 0.5).is_ok()
+    );
     let mut slow = shaken(1);
     slow.regime.speed_m_min = 0.1;
-    assert!(slow.run().unwrap_err().contains("steps of one revolution in memory"));
+    assert!(slow.run().unwrap_err().to_string().contains("steps of one revolution in memory"));
     let long = Study { cutoff_mm: Some(8.0), ..paper(0.002, 0.5) };
-    assert!(long.run().unwrap_err().contains("revolutions in memory"));
+    assert!(long.run().unwrap_err().to_string().contains("revolutions in memory"));
 }

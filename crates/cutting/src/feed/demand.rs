@@ -29,7 +29,9 @@ impl Demand {
 
     pub(super) fn take(&mut self, sample: f64, dt_s: f64) {
         let Some([older, last]) = self.before else {
-            (self.level, self.slope, self.before) = (sample, 0.0, Some([sample; 2]));
+            self.level = sample;
+            self.slope = 0.0;
+            self.before = Some([sample; 2]);
             return;
         };
         self.before = Some([last, sample]);

@@ -24,7 +24,8 @@ pub(super) struct Drive {
 
 impl Drive {
     pub(super) fn restart(&mut self, actual: f64) {
-        (self.actual, self.metered) = (actual, actual);
+        self.actual = actual;
+        self.metered = actual;
     }
 
     /// A machine that does not report its override is taken to obey.

@@ -99,7 +99,8 @@ impl Governor {
         };
         self.observe(load, feed_exponent, dt_s);
 
-        let (lag_s, actual) = (self.drive.lag_s(), self.drive.actual);
+        let lag_s = self.drive.lag_s();
+        let actual = self.drive.actual;
         let horizon_s = SEEING_S + dt_s + lag_s.min(2.0 * QUICK_LAG_S);
         let seen = self.demand.ahead(horizon_s);
         // Only the last part's rise counts, so a heavy part does not slow the whole of a light one.

@@ -37,14 +37,16 @@ impl Memory {
             profile.bins =
                 profile.bins.chunks(2).map(|pair| pair[0].max(pair[pair.len() - 1])).collect();
         }
-        let (bin, hundredths) = (profile.bin(self.place_s), (100.0 * demand).round() as u16);
+        let bin = profile.bin(self.place_s);
+        let hundredths = (100.0 * demand).round() as u16;
         profile.bins.resize(profile.bins.len().max(bin + 1), hundredths);
         profile.bins[bin] = profile.bins[bin].max(hundredths);
     }
 
     /// The last part's demand here, and its highest in the stretch ahead.
     pub(super) fn recall(&self, ahead_s: f64) -> Option<(f64, f64)> {
-        let (from, to) = (self.last.bin(self.place_s), self.last.bin(self.place_s + ahead_s));
+        let from = self.last.bin(self.place_s);
+        let to = self.last.bin(self.place_s + ahead_s);
         let stretch = self.last.bins.get(from..)?;
         let highest = stretch.iter().take(to - from + 1).max()?;
         Some((f64::from(stretch[0]) / 100.0, f64::from(*highest) / 100.0))

@@ -15,8 +15,12 @@ struct Lathe {
 impl Lathe {
     /// The true load and the override, each millisecond, over 12 s of path.
     fn cut(&self, governor: &mut Governor, cutting_kw: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
-        let (mut dice, mut trace) = (ChaCha8Rng::seed_from_u64(1), Vec::new());
-        let (mut place_s, mut actual, mut advised, mut metered) = (0.0, 1.0f64, 1.0, 0.6);
+        let mut dice = ChaCha8Rng::seed_from_u64(1);
+        let mut trace = Vec::new();
+        let mut place_s = 0.0;
+        let mut actual = 1.0f64;
+        let mut advised = 1.0;
+        let mut metered = 0.6;
         let every = (1000.0 / self.rate_hz) as usize;
         governor.pause();
         while place_s < 12.0 {
@@ -37,8 +41,8 @@ impl Lathe {
 
 #[test]
 fn a_step_that_the_last_part_showed_is_met_slowly() {
-    let (lathe, mut governor) =
-        (Lathe { rate_hz: 100.0, lag_s: 0.1, exponent: 0.76 }, Governor::default());
+    let lathe = Lathe { rate_hz: 100.0, lag_s: 0.1, exponent: 0.76 };
+    let mut governor = Governor::default();
     let stock = |place_s: f64| if (4.0..8.0).contains(&place_s) { 6.0 } else { 0.0 };
     let [first, second] = [(); 2].map(|()| {
         lathe.cut(&mut governor, stock).into_iter().map(|(load, _)| load).fold(0.0, f64::max)

@@ -52,7 +52,8 @@ impl Kernel {
 
     /// Matérn's kernel of order 5/2, plus a plane.
     fn between(&self, a: &[f64], b: &[f64]) -> f64 {
-        let (mut square, mut plane) = (0.0, 1.0);
+        let mut square = 0.0;
+        let mut plane = 1.0;
         for ((a, b), length) in a.iter().zip(b).zip(&self.lengths) {
             square += 5.0 * ((a - b) / length).powi(2);
             plane += a * b;
@@ -85,7 +86,8 @@ impl Shape {
     fn misfit(&mut self, logs: &[f64], priors: &[(f64, f64)]) -> f64 {
         self.kernel = Kernel::from_logs(logs);
         let residuals = self.residuals();
-        let from_priors = logs.iter().zip(priors).map(|(log, (mid, doubt))| (log - mid) / doubt);
+        let from_priors =
+            logs.iter().zip(priors).map(|(log, (mid, std_dev))| (log - mid) / std_dev);
         self.factorise().map_or(f64::INFINITY, |factor| {
             residuals.dot(&factor.solve(&residuals))
                 + factor.ln_determinant()
@@ -163,7 +165,8 @@ impl Bend {
         regimes: &[u32],
         rows: &[usize],
     ) -> Option<Self> {
-        let (unit, factors) = (trend.noise_variance.sqrt(), scaled.axes.len());
+        let unit = trend.noise_variance.sqrt();
+        let factors = scaled.axes.len();
         let residual = |row: &usize| {
             let (point, value) = scaled.row(*row);
             (value - trend.at(point)) / unit
@@ -175,7 +178,9 @@ impl Bend {
         } else {
             neighbourhoods(scaled, &mut rows, HALVINGS)
         };
-        let (mut knots, mut squares, mut repeats) = (Vec::new(), 0.0, 0);
+        let mut knots = Vec::new();
+        let mut squares = 0.0;
+        let mut repeats = 0;
         for group in groups {
             let mean =
                 |of: &dyn Fn(&usize) -> f64| group.iter().map(of).sum::<f64>() / group.len() as f64;
@@ -208,8 +213,8 @@ impl Bend {
         let mut known = DVector::from_iterator(knots.len(), self.likenesses(point));
         let mean = known.dot(&self.weights);
         self.lower.solve_lower_triangular_mut(&mut known);
-        let doubt = (kernel.between(point, point) - known.norm_squared()).max(0.0);
-        (unit * mean, unit.powi(2) * (doubt + kernel.nugget.powi(2) + repeat_variance))
+        let variance = (kernel.between(point, point) - known.norm_squared()).max(0.0);
+        (unit * mean, unit.powi(2) * (variance + kernel.nugget.powi(2) + repeat_variance))
     }
 }
 

@@ -19,6 +19,22 @@ pub struct Inputs {
     pub emf_mv: Option<f64>,
 }
 
+/// Its text follows the model's name.
+#[derive(Debug, thiserror::Error)]
+pub enum BindError {
+    #[error("has the factor {known}, which is not given here")]
+    FactorNotGiven { known: &'static str },
+    #[error(
+        "has the factor {name:?}; a cut gives only {known}. Fit it again, renaming the \
+         column with --column"
+    )]
+    UnknownFactor { name: String, known: String },
+    #[error("gives {value:.3} for this cut")]
+    NotPositive { value: f64 },
+    #[error("cannot be used for this cut: {why}")]
+    NoAnswer { why: super::FitError },
+}
+
 impl Inputs {
     pub fn at(self, speed_m_min: f64, feed_mm_rev: f64) -> Self {
         Self { speed_m_min, feed_mm_rev, ..self }
@@ -50,28 +66,27 @@ pub struct Bound {
 
 impl Bound {
     /// The error says what the model needs that `inputs` cannot give.
-    pub fn new(model: Model, label: &str, inputs: &Inputs) -> Result<Self, String> {
+    pub fn new(model: Model, label: &str, inputs: &Inputs) -> Result<Self, BindError> {
         let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
         let find = |(name, _): (&str, _)| {
             let known = FACTORS.into_iter().find(|(known, _)| letters(known) == letters(name));
             match known {
                 Some((known, read)) if read(inputs).is_none() => {
-                    Err(format!("has the factor {known}, which is not given here"))
+                    Err(BindError::FactorNotGiven { known })
                 }
                 Some(factor) => Ok(factor),
-                None => Err(format!(
-                    "has the factor {name:?}; a cut gives only {}. Fit it again, renaming the \
-                     column with --column",
-                    FACTORS.map(|(known, _)| known).join(", ")
-                )),
+                None => Err(BindError::UnknownFactor {
+                    name: name.to_owned(),
+                    known: FACTORS.map(|(known, _)| known).join(", "),
+                }),
             }
         };
         let factors = model.factors().map(find).collect::<Result<_, _>>()?;
         let bound = Self { model, label: label.to_owned(), factors };
         match bound.model.predict(&bound.values(inputs)) {
             Ok(prediction) if prediction.value > 0.0 => Ok(bound),
-            Ok(prediction) => Err(format!("gives {:.3} for this cut", prediction.value)),
-            Err(why) => Err(format!("cannot be used for this cut: {why}")),
+            Ok(prediction) => Err(BindError::NotPositive { value: prediction.value }),
+            Err(why) => Err(BindError::NoAnswer { why }),
         }
     }
 

@@ -57,7 +57,8 @@ pub struct Comparison {
 pub fn compare(data: &Data, mut starting: impl FnMut(Form)) -> Comparison {
     let mut folds: Vec<usize> = (0..data.regime_count()).map(|regime| regime % FOLDS).collect();
     folds.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
-    let (mut forms, mut notes) = (vec![Form::Linear], Vec::new());
+    let mut forms = vec![Form::Linear];
+    let mut notes = Vec::new();
     if data.target.is_positive() {
         forms.extend([Form::Power, Form::Exponential]);
         notes.extend(data.factors.iter().filter(|factor| !factor.is_positive()).map(|factor| {
@@ -119,14 +120,17 @@ fn try_form(data: &Data, form: Form, folds: &[usize]) -> Trial {
 
     let all: Vec<usize> = (0..data.rows()).collect();
     let sample = all.iter().step_by(all.len().div_ceil(SAMPLED_ROWS));
-    let (mut error, mut share, mut surprise) = (0.0, 0.0, 0.0);
+    let mut error = 0.0;
+    let mut share = 0.0;
+    let mut surprise = 0.0;
     let mut misses = Vec::new();
     for fold in 0..FOLDS.min(folds.len()) {
         let (held, taught): (Vec<usize>, Vec<usize>) =
             sample.clone().partition(|row| folds[data.regimes[**row] as usize] == fold);
         let (trend, bend) = fit(&taught);
         for row in held {
-            let ((point, value), measured) = (scaled.row(row), data.target.values[row]);
+            let (point, value) = scaled.row(row);
+            let measured = data.target.values[row];
             let (mean, variance) = mean_and_variance(&trend, &bend, point);
             let miss = (scaled.target_axis.unscale(mean) - measured).abs();
             error += miss;
@@ -149,8 +153,8 @@ fn try_form(data: &Data, form: Form, folds: &[usize]) -> Trial {
         misses: (misses.chunk_by(|a, b| a.0 == b.0))
             .map(|repeats| repeats.iter().map(|(_, miss)| miss).sum::<f64>() / repeats.len() as f64)
             .collect(),
-        significance: (!bends).then(|| trend.significance(&scaled, data.rows())),
-        cv_error_pct: is_positive.then(|| 100.0 * share / scored),
+        significance: if !bends { Some(trend.significance(&scaled, data.rows())) } else { None },
+        cv_error_pct: if is_positive { Some(100.0 * share / scored) } else { None },
         model: Model {
             target: data.target.name.clone(),
             form,
@@ -186,9 +190,9 @@ fn doubts(data: &Data, tests: &Significance) -> Vec<String> {
     if tests.p > 0.05 {
         return vec![format!("the model fails Fisher's test (p {:.2}): it may be chance", tests.p)];
     }
-    let doubt = |(factor, term): (&Column, &Term)| {
+    let warning = |(factor, term): (&Column, &Term)| {
         let (_, p) = term.t_and_p.filter(|(_, p)| *p > 0.05)?;
         Some(format!("{} shows no sure effect by Student's test (p {p:.2})", factor.name))
     };
-    data.factors.iter().zip(&tests.terms).filter_map(doubt).collect()
+    data.factors.iter().zip(&tests.terms).filter_map(warning).collect()
 }

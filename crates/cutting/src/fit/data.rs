@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::FACTORS_MAX;
+use super::{FACTORS_MAX, FitError};
 
 /// Beyond this, sums of squares overflow.
 const LARGEST: f64 = 1e100;
@@ -40,18 +40,22 @@ pub struct Data {
 
 impl Data {
     /// The error says why nothing can be fitted.
-    pub fn new(mut target: Column, mut factors: Vec<Column>) -> Result<Self, String> {
+    pub fn new(mut target: Column, mut factors: Vec<Column>) -> Result<Self, FitError> {
         if !(1..=FACTORS_MAX).contains(&factors.len()) {
-            return Err(format!("a model takes 1 to {FACTORS_MAX} factors, not {}", factors.len()));
+            return Err(FitError::FactorCount { most: FACTORS_MAX, found: factors.len() });
         }
         let rows = target.values.len();
         for Column { name, values } in factors.iter().chain([&target]) {
             if values.len() != rows {
-                return Err(format!("{name} has {} values, and the target {rows}", values.len()));
+                return Err(FitError::UnequalColumns {
+                    name: name.clone(),
+                    values: values.len(),
+                    rows,
+                });
             }
             if let Some(value) = values.iter().find(|value| value.is_nan() || value.abs() > LARGEST)
             {
-                return Err(format!("{name} holds {value:e}, which cannot be fitted"));
+                return Err(FitError::WildValue { name: name.clone(), value: *value });
             }
         }
         let by_regime = |a: usize, b: usize| {
@@ -74,17 +78,15 @@ impl Data {
         data.check_enough().map(|()| data)
     }
 
-    fn check_enough(&self) -> Result<(), String> {
-        let (regimes, varying) = (self.regime_count(), self.varying());
+    fn check_enough(&self) -> Result<(), FitError> {
+        let regimes = self.regime_count();
+        let varying = self.varying();
         let needed = if varying == 0 { self.factors.len() } else { varying } + 2;
         if regimes < needed {
-            return Err(format!(
-                "too few rows: these factors need at least {needed} different regimes, and there \
-                 are only {regimes}; cut more, or name fewer factors"
-            ));
+            return Err(FitError::FewRegimes { needed, regimes });
         }
         if !self.target.varies() {
-            return Err(format!("{} is the same in every row", self.target.name));
+            return Err(FitError::ConstantTarget { target: self.target.name.clone() });
         }
         Ok(())
     }

@@ -2,6 +2,8 @@
 
 use rand::{SeedableRng, rngs::ChaCha8Rng, seq::SliceRandom};
 
+use super::FitError;
+
 const RUNS_MAX: usize = 100_000;
 
 /// Every combination of the factors' levels, `repeats` times. The order is shuffled, so that wear
@@ -10,12 +12,10 @@ pub fn full_factorial(
     levels: &[Vec<f64>],
     repeats: usize,
     seed: u64,
-) -> Result<Vec<Vec<f64>>, String> {
+) -> Result<Vec<Vec<f64>>, FitError> {
     let count = levels.iter().fold(repeats, |count, values| count.saturating_mul(values.len()));
     if count > RUNS_MAX {
-        return Err(format!(
-            "the plan would have over {RUNS_MAX} cuts; use fewer factors or levels"
-        ));
+        return Err(FitError::TooManyCuts { most: RUNS_MAX });
     }
     let run = |mut number: usize| {
         let level = |values: &Vec<f64>| {

@@ -1,11 +1,13 @@
 //! Refits the bracket of the thermo-EMF model: a line in E, with an intercept for each stage.
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::FitError;
 use crate::{
     Z_90,
     emf::{Constants, Pass},
     power_law::Stage,
 };
-use statrs::distribution::{ContinuousCDF, StudentsT};
 
 const ROWS_MIN: usize = 4;
 /// Readings that spread less than this within a stage cannot show a slope.
@@ -34,8 +36,8 @@ struct Sums {
 
 /// Adds a row to its stage's sums, or with a weight of -1 takes it out.
 fn add(stages: &mut [Sums; 2], (pass, ra_um): &(Pass, f64), weight: f64) {
-    let (sums, bracket) =
-        (&mut stages[usize::from(pass.stage == Stage::Finish)], ra_um / pass.shape());
+    let sums = &mut stages[usize::from(pass.stage == Stage::Finish)];
+    let bracket = ra_um / pass.shape();
     sums.rows += weight;
     sums.emf += weight * pass.emf_mv;
     sums.bracket += weight * bracket;
@@ -58,18 +60,15 @@ fn line(stages: &[Sums; 2]) -> (Constants, Option<f64>) {
         0.0 => published_a + (published.slope - slope) * mean_emf_mv,
         rows => (sums.bracket - slope * sums.emf) / rows,
     };
-    let (semi_finish_a, finish_a) =
-        (a(stages[0], published.semi_finish_a), a(stages[1], published.finish_a));
+    let semi_finish_a = a(stages[0], published.semi_finish_a);
+    let finish_a = a(stages[1], published.finish_a);
     (Constants { semi_finish_a, finish_a, slope, ..published }, squares)
 }
 
 /// Each row is a pass and its measured Ra.
-pub fn refit_emf(rows: &[(Pass, f64)]) -> Result<EmfRefit, String> {
+pub fn refit_emf(rows: &[(Pass, f64)]) -> Result<EmfRefit, FitError> {
     if rows.len() < ROWS_MIN {
-        return Err(format!(
-            "too few rows: a refit needs {ROWS_MIN}, and there are {}",
-            rows.len()
-        ));
+        return Err(FitError::FewRowsToRefit { needed: ROWS_MIN, rows: rows.len() });
     }
     let mut stages = [Sums::default(); 2];
     rows.iter().for_each(|row| add(&mut stages, row, 1.0));

@@ -6,16 +6,18 @@ mod compare;
 mod data;
 mod design;
 mod emf;
+mod error;
 mod model;
 #[cfg(test)]
 mod tests;
 mod trend;
 
-pub use bound::{Bound, Inputs};
+pub use bound::{BindError, Bound, Inputs};
 pub use compare::{Comparison, Trial, compare};
 pub use data::{Column, Data};
 pub use design::full_factorial;
 pub use emf::{EmfRefit, refit_emf};
+pub use error::FitError;
 pub use model::{Form, Model, Prediction};
 pub use trend::{Significance, Term};
 

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    FACTORS_MAX,
+    FACTORS_MAX, FitError,
     bend::Bend,
     trend::{Axis, Trend},
 };
@@ -97,16 +97,16 @@ impl Model {
     }
 
     /// `values` are in the order of [`factors`](Self::factors).
-    pub fn predict(&self, values: &[f64]) -> Result<Prediction, String> {
+    pub fn predict(&self, values: &[f64]) -> Result<Prediction, FitError> {
         let mut inputs = self.factors.iter().zip(values);
         if let Some((factor, value)) = inputs.find(|(factor, x)| factor.axis.log && **x <= 0.0) {
-            return Err(format!("{} is {value}, and a power law needs it above 0", factor.name));
+            return Err(FitError::NotPositive { factor: factor.name.clone(), value: *value });
         }
         let (mean, variance) = mean_and_variance(&self.trend, &self.bend, &self.point(values));
         let [low, value, high] = [-self.reach, 0.0, self.reach]
             .map(|deviations| self.target_axis.unscale(mean + deviations * variance.sqrt()));
         if !(low.is_finite() && high.is_finite()) {
-            return Err("these values are too far from the fitted ones to give a number".into());
+            return Err(FitError::TooFar);
         }
         Ok(Prediction { value, low, high })
     }

@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 use super::*;
 use crate::emf::{Constants, Pass, tests::steel_45};
 
-fn data(rows: &[Vec<f64>], mut truth: impl FnMut(&[f64]) -> f64) -> Result<Data, String> {
+fn data(rows: &[Vec<f64>], mut truth: impl FnMut(&[f64]) -> f64) -> Result<Data, FitError> {
     let column = |index: usize| Column {
         name: format!("x{index}"),
         values: rows.iter().map(|row| row[index]).collect(),
@@ -94,7 +94,7 @@ fn zeros_and_collinear_factors_are_named_and_the_rest_is_fitted() {
         "{notes:?}"
     );
     assert_eq!(model.warnings(&[0.2, 0.0, 200.0, 9.0]), ["x3 9 is outside the fitted 7 to 7"]);
-    assert!(model.predict(&[0.0, 0.0, 200.0, 7.0]).unwrap_err().starts_with("x0 is 0"));
+    assert!(model.predict(&[0.0, 0.0, 200.0, 7.0]).unwrap_err().to_string().starts_with("x0 is 0"));
 }
 
 #[test]
@@ -108,7 +108,7 @@ fn a_target_that_changes_sign_has_only_the_forms_that_can() {
 fn repeats_do_not_make_up_for_too_few_regimes() {
     let rows = [vec![1.0, 2.0], vec![2.0, 2.0], vec![1.0, 3.0]];
     let rows: Vec<Vec<f64>> = rows.into_iter().cycle().take(30).collect();
-    let why = data(&rows, |x| x[0] + x[1]).unwrap_err();
+    let why = data(&rows, |x| x[0] + x[1]).unwrap_err().to_string();
     assert!(why.contains("at least 4 different regimes, and there are only 3"), "{why}");
 }
 

@@ -65,7 +65,8 @@ impl Scaled {
     }
 
     pub(super) fn row(&self, row: usize) -> (&[f64], f64) {
-        let (start, width) = (row * (self.axes.len() + 1), self.axes.len());
+        let start = row * (self.axes.len() + 1);
+        let width = self.axes.len();
         (&self.cells[start..start + width], self.cells[start + width])
     }
 }
@@ -103,7 +104,8 @@ pub(super) struct Trend {
 impl Trend {
     pub(super) fn fit(scaled: &Scaled, rows: &[usize]) -> Self {
         let width = scaled.axes.len() + 1;
-        let (mut square, mut product) = (DMatrix::zeros(width, width), DVector::zeros(width));
+        let mut square = DMatrix::zeros(width, width);
+        let mut product = DVector::zeros(width);
         let mut terms = vec![1.0; width];
         for (point, value) in rows.iter().map(|row| scaled.row(*row)) {
             terms[1..].copy_from_slice(point);
@@ -174,9 +176,11 @@ fn with_one(point: &[f64]) -> impl Iterator<Item = f64> {
 
 /// Inverts by sweeping each column in turn, and passes over one that those before it explain.
 fn invert_what_is_independent(mut square: DMatrix<f64>) -> (DMatrix<f64>, usize) {
-    let (rows, mut rank) = (square[(0, 0)], 0);
+    let rows = square[(0, 0)];
+    let mut rank = 0;
     for index in 0..square.nrows() {
-        let (pivot, column) = (square[(index, index)], square.column(index).into_owned());
+        let pivot = square[(index, index)];
+        let column = square.column(index).into_owned();
         let is_kept = pivot > OWN_SHARE_MIN * rows;
         let share = if is_kept { 1.0 / pivot } else { 0.0 };
         square -= &column * column.transpose() * share;

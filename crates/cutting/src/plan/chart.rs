@@ -68,7 +68,8 @@ impl Job {
     }
 
     fn frame(&self, margin: f64) -> [Plane; 4] {
-        let (rpm, feed) = (&self.rpm.range, &self.feed_mm_rev.range);
+        let rpm = &self.rpm.range;
+        let feed = &self.feed_mm_rev.range;
         [
             (self.speed_m_min(*rpm.start()).ln(), [-1.0, 0.0]),
             (-self.speed_m_min(*rpm.end()).ln(), [1.0, 0.0]),

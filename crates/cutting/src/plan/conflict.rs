@@ -21,7 +21,8 @@ pub struct Conflict {
 impl Space {
     /// For an empty space. Conflicts that have only the machine's ranges in common are all found.
     pub(super) fn conflicts(&self) -> Vec<Conflict> {
-        let (mut rest, mut names) = (self.clone(), Vec::new());
+        let mut rest = self.clone();
+        let mut names = Vec::new();
         while rest.is_empty() {
             let found = rest.least_conflict();
             let of_the_job = |name: &&&str| !RANGES.contains(name);
@@ -68,14 +69,17 @@ impl Space {
         let Some(index) = self.limits.iter().position(|limit| limit.name == name) else {
             return Conflict { name, unit: "", bound: None, would_need: None };
         };
-        let (limit, mut space) = (&self.limits[index], self.clone());
-        let (mut short, mut enough) = (0.0, LOG_SLACK_MAX);
+        let limit = &self.limits[index];
+        let mut space = self.clone();
+        let mut short = 0.0;
+        let mut enough = LOG_SLACK_MAX;
         for _ in 0..24 {
             let middle = (short + enough) / 2.0;
             space.limits[index] = limit.eased(middle);
             *(if space.is_empty() { &mut short } else { &mut enough }) = middle;
         }
-        let would_need = (enough < LOG_SLACK_MAX).then(|| limit.eased(enough).bound);
+        let would_need =
+            if enough < LOG_SLACK_MAX { Some(limit.eased(enough).bound) } else { None };
         Conflict { name, unit: limit.unit, bound: Some(limit.bound), would_need }
     }
 }

@@ -61,12 +61,14 @@ impl Curve {
         // `max` first, since it also turns NaN into the bound.
         let log = |[x, y]: Point| function(x.exp(), y.exp()).ln().max(-60.0).clamp(-60.0, 60.0);
         let [xs, ys] = [(speeds_m_min, pieces[0]), (feeds_mm_rev, pieces[1])].map(|(range, n)| {
-            let (from, span) = (range.start().ln(), (range.end() / range.start()).ln().max(0.01));
+            let from = range.start().ln();
+            let span = (range.end() / range.start()).ln().max(0.01);
             (0..=n).map(|index| from + span * index as f64 / n as f64).collect::<Vec<f64>>()
         });
         let corners: Vec<f64> = xs.iter().flat_map(|x| ys.iter().map(|y| log([*x, *y]))).collect();
         let plane = |i: usize, j: usize| {
-            let (x, y) = ([xs[i], xs[i + 1]], [ys[j], ys[j + 1]]);
+            let x = [xs[i], xs[i + 1]];
+            let y = [ys[j], ys[j + 1]];
             let at = |i: usize, j: usize| corners[i * ys.len() + j];
             let middle = log([(x[0] + x[1]) / 2.0, (y[0] + y[1]) / 2.0]);
             Plane::covering([at(i, j), at(i + 1, j), at(i, j + 1), at(i + 1, j + 1), middle], x, y)

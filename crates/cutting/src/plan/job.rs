@@ -2,6 +2,8 @@
 
 use std::{f64::consts::PI, ops::RangeInclusive};
 
+use serde::{Deserialize, Serialize};
+
 use super::{curve::Curve, limit::Limit, region::Space};
 
 /// The speeds of a spindle, or the feeds of a slide.
@@ -43,7 +45,7 @@ pub struct Laws {
 }
 
 /// In any one currency.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Costs {
     pub per_min: f64,
     /// The edge itself, and the machine's time while it is changed.

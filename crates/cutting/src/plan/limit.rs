@@ -23,7 +23,8 @@ impl Limit {
 
     /// The logarithm of how many times the limit is overstepped, in the piece that holds `point`.
     pub(super) fn excess(&self, point: Point) -> Plane {
-        let (plane, sign) = (self.value.plane(point), if self.is_floor { -1.0 } else { 1.0 });
+        let plane = self.value.plane(point);
+        let sign = if self.is_floor { -1.0 } else { 1.0 };
         Plane {
             constant: sign * (plane.constant - self.bound.ln()),
             slopes: plane.slopes.map(|slope| sign * slope),

@@ -58,7 +58,8 @@ pub(super) fn spans(mut breaks: Vec<f64>) -> Vec<[f64; 2]> {
 
 pub(super) fn cells([xs, ys]: [Vec<[f64; 2]>; 2]) -> impl Iterator<Item = Polygon> {
     (0..xs.len() * ys.len()).map(move |index| {
-        let ([x0, x1], [y0, y1]) = (xs[index / ys.len()], ys[index % ys.len()]);
+        let [x0, x1] = xs[index / ys.len()];
+        let [y0, y1] = ys[index % ys.len()];
         Polygon { inside: [x1, y1], corners: vec![[x0, y0], [x1, y0], [x1, y1], [x0, y1]] }
     })
 }
@@ -75,7 +76,8 @@ impl Polygon {
         }
         let mut corners = Vec::new();
         for (from, to) in self.edges() {
-            let (start, end) = (excess.at(from), excess.at(to));
+            let start = excess.at(from);
+            let end = excess.at(to);
             if start <= ROUNDING {
                 corners.push(from);
             }
@@ -83,14 +85,15 @@ impl Polygon {
                 corners.push(between(from, to, start / (start - end)));
             }
         }
-        (!corners.is_empty()).then_some(Self { corners, ..self })
+        if !corners.is_empty() { Some(Self { corners, ..self }) } else { None }
     }
 }
 
 /// It never leaves the box that the two points span, even by rounding.
 pub(super) fn between(from: Point, to: Point, share: f64) -> Point {
     [0, 1].map(|axis| {
-        let (a, b) = (from[axis], to[axis]);
+        let a = from[axis];
+        let b = to[axis];
         (a + share * (b - a)).max(a.min(b)).min(a.max(b))
     })
 }

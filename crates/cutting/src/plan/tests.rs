@@ -80,7 +80,8 @@ fn the_best_step_may_lie_above_the_stepless_optimum() {
 
 #[test]
 fn with_both_axes_stepped_the_limits_that_bar_the_next_steps_are_named() {
-    let (rpm, feed_mm_rev) = (stepped(&[250.0, 315.0, 400.0]), stepped(&[0.5, 0.8, 0.95]));
+    let rpm = stepped(&[250.0, 315.0, 400.0]);
+    let feed_mm_rev = stepped(&[0.5, 0.8, 0.95]);
     let plan = Job { rpm, feed_mm_rev, ..shaft(100.0, 2.0) }.plan().unwrap();
     let barring = plan.reserves.iter().filter(|r| r.bars_next_step).map(|r| r.name);
     assert_eq!((plan.rpm, plan.feed_mm_rev), (315.0, 0.8));

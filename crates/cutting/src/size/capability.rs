@@ -23,8 +23,11 @@ impl Capability {
 
     /// The mean and the deviation, once there are enough readings, and they differ.
     pub fn moments_mm(&self) -> Option<(f64, f64)> {
-        (self.count >= FEWEST_READINGS && self.variance > 0.0)
-            .then(|| (self.mean_mm, (self.variance * self.count / (self.count - 1.0)).sqrt()))
+        if self.count >= FEWEST_READINGS && self.variance > 0.0 {
+            Some((self.mean_mm, (self.variance * self.count / (self.count - 1.0)).sqrt()))
+        } else {
+            None
+        }
     }
 
     /// A one-sided limit has none.
@@ -48,10 +51,8 @@ mod tests {
         [10.0, 11.0, 12.0, 13.0, 14.0]
             .into_iter()
             .for_each(|size_mm| capability.add(size_mm, f64::INFINITY));
-        let (both, upper) = (
-            Tolerance::new(Some(0.0), Some(18.0), None).unwrap(),
-            Tolerance::new(None, Some(18.0), Some(9.0)).unwrap(),
-        );
+        let both = Tolerance::new(Some(0.0), Some(18.0), None).unwrap();
+        let upper = Tolerance::new(None, Some(18.0), Some(9.0)).unwrap();
         let deviation = 2.5f64.sqrt();
         assert!((capability.cp(&both).unwrap() - 3.0 / deviation).abs() < 1e-12);
         assert!((capability.cpk(&upper).unwrap() - 2.0 / deviation).abs() < 1e-12);

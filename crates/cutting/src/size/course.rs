@@ -23,14 +23,17 @@ pub struct Course {
 impl Control {
     /// Follows an uncorrected `path`, moved so that it starts on the aim.
     pub fn course(&self, path: &[Estimate]) -> Course {
-        let (tolerance, mut course, mut offset_mm) = (&self.tolerance, Course::default(), 0.0);
+        let tolerance = &self.tolerance;
+        let mut course = Course::default();
+        let mut offset_mm = 0.0;
         let set_mm = path.first().map_or(0.0, |first| tolerance.aim_mm() - first.centre_mm);
         let leaves = |part: &Estimate, offset_mm: f64| {
             tolerance.room_mm(part.centre_mm + set_mm + offset_mm) < BAND * part.scatter_mm
         };
         course.due = path.iter().position(|part| leaves(part, 0.0));
         for (index, part) in path.iter().enumerate() {
-            let (next, half_mm) = (path.get(index + 1).unwrap_or(part), BAND * part.scatter_mm);
+            let next = path.get(index + 1).unwrap_or(part);
+            let half_mm = BAND * part.scatter_mm;
             let from_aim_mm = part.centre_mm + set_mm + offset_mm - tolerance.aim_mm();
             let is_due = leaves(part, offset_mm) || leaves(next, offset_mm);
             let is_off_centre = self.policy == Policy::Centred

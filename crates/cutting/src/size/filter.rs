@@ -19,7 +19,7 @@ const LEAST_SCATTER_RATIO: f64 = 0.02;
 /// How restless a process is: the variance that each part adds to the level and to the drift, as
 /// shares of the variance between parts.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Temper {
+pub(super) struct ProcessNoise {
     pub(super) level: f64,
     pub(super) drift: f64,
 }
@@ -32,7 +32,8 @@ pub(super) struct Prior {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Filter {
-    temper: Temper,
+    #[serde(rename = "temper")]
+    process_noise: ProcessNoise,
     state: Vector4<f64>,
     covariance: Matrix4<f64>,
     /// The variance between parts, over what physics expects.
@@ -41,9 +42,9 @@ pub(super) struct Filter {
 }
 
 impl Filter {
-    pub(super) fn new(temper: Temper, prior: &Prior) -> Self {
+    pub(super) fn new(process_noise: ProcessNoise, prior: &Prior) -> Self {
         let mut filter = Self {
-            temper,
+            process_noise,
             state: prior.mean,
             covariance: Matrix4::zeros(),
             scatter_ratio: 1.0,
@@ -84,8 +85,8 @@ impl Filter {
         self.state = transition * self.state;
         self.covariance = transition * self.covariance * transition.transpose();
         let scatter = self.scatter_variance(mark);
-        self.covariance[(LEVEL, LEVEL)] += self.temper.level * scatter;
-        self.covariance[(DRIFT, DRIFT)] += self.temper.drift * scatter;
+        self.covariance[(LEVEL, LEVEL)] += self.process_noise.level * scatter;
+        self.covariance[(DRIFT, DRIFT)] += self.process_noise.drift * scatter;
     }
 
     /// The mean and variance of the centre at `mark`, seen from part `now`. A reading that comes
@@ -93,7 +94,8 @@ impl Filter {
     pub(super) fn centre(&self, now: u64, mark: &Mark) -> (f64, f64) {
         let row = observation(now, mark);
         let parts = row[DRIFT].abs();
-        let wander = self.temper.level * parts + self.temper.drift * parts.powi(3) / 3.0;
+        let wander =
+            self.process_noise.level * parts + self.process_noise.drift * parts.powi(3) / 3.0;
         let variance =
             row.dot(&(self.covariance * row)).max(0.0) + wander * self.scatter_variance(mark);
         (row.dot(&self.state), variance)
@@ -109,7 +111,8 @@ impl Filter {
     pub(super) fn update(&mut self, now: u64, mark: &Mark, size_mm: f64) -> f64 {
         let (centre, uncertainty) = self.centre(now, mark);
         let scatter = self.scatter_variance(mark);
-        let (surprise, variance) = (size_mm - centre, uncertainty + scatter);
+        let surprise = size_mm - centre;
+        let variance = uncertainty + scatter;
         let gain = self.covariance * observation(now, mark) / variance;
         self.state += gain * surprise;
         self.covariance -= gain * gain.transpose() * variance;

@@ -13,5 +13,5 @@ pub use capability::Capability;
 pub use course::{Course, End};
 pub use physics::{Side, SizePhysics, warmth_after};
 pub use policy::{Action, Control, Outlook, Policy, Situation};
-pub use tolerance::Tolerance;
+pub use tolerance::{AbsurdReading, LimitError, Tolerance};
 pub use tracker::{Conditions, Estimate, Mark, Tracker, Verdict};

@@ -1,5 +1,7 @@
 //! How wear, deflection and heat move a size, before any reading is known.
 
+use serde::{Deserialize, Serialize};
+
 use super::Conditions;
 use crate::{Cut, Setup};
 
@@ -9,7 +11,7 @@ const THERMAL_TIME_S: f64 = 900.0;
 const GROWTH_MM_PER_C: f64 = 11.5e-6 * 30.0 * 0.01;
 
 /// Wear leaves an outer feature larger, and an inner one smaller.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Side {
     Outer,
     Inner,
@@ -21,7 +23,7 @@ impl Side {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SizePhysics {
     pub side: Side,
     /// A diameter moves by twice what the edge does.

@@ -1,6 +1,8 @@
 //! Turns a tracked size into a correction time and an offset.
 
-use super::{Conditions, Estimate, Mark, Tolerance, Tracker};
+use serde::{Deserialize, Serialize};
+
+use super::{Conditions, Estimate, LimitError, Mark, Tolerance, Tracker};
 
 /// The band reaches this many deviations to each side of the centre.
 pub(super) const BAND: f64 = 3.0;
@@ -13,7 +15,7 @@ const URGENT_PARTS: u32 = 2;
 /// The drift is judged over this many parts ahead.
 const DRIFT_SPAN: usize = 15;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Policy {
     /// Lets the size cross the tolerance before correcting it.
     Fewest,
@@ -22,7 +24,7 @@ pub enum Policy {
 }
 
 /// How one feature may be corrected.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Control {
     pub tolerance: Tolerance,
     pub policy: Policy,
@@ -89,12 +91,9 @@ impl Control {
         }
     }
 
-    pub fn check(&self) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), LimitError> {
         if self.resolution_mm > self.max_correction_mm.min(self.max_total_mm) {
-            return Err(format!(
-                "one step of the control, {} mm, is more than may be corrected",
-                self.resolution_mm
-            ));
+            return Err(LimitError::CoarseControl { resolution_mm: self.resolution_mm });
         }
         Ok(())
     }

@@ -1,10 +1,36 @@
+use serde::{Deserialize, Serialize};
+
 /// A feature's limits. One of them may be open.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tolerance {
     min_mm: Option<f64>,
     max_mm: Option<f64>,
     aim_mm: f64,
     width_mm: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error("{size_mm:?} is nowhere near {aim_mm:.3}; give the size itself, in millimetres")]
+pub struct AbsurdReading {
+    size_mm: f64,
+    aim_mm: f64,
+}
+
+/// What is wrong with a feature's limits.
+#[derive(Debug, thiserror::Error)]
+pub enum LimitError {
+    #[error("min_mm {min} is above max_mm {max}")]
+    Crossed { min: f64, max: f64 },
+    #[error("min_mm and max_mm are both {min}")]
+    Equal { min: f64 },
+    #[error("it needs min_mm, max_mm or both")]
+    NoLimit,
+    #[error("a one-sided limit needs aim_mm, the size to make")]
+    NoAim,
+    #[error("aim_mm {aim_mm} is not inside the limits")]
+    AimOutside { aim_mm: f64 },
+    #[error("one step of the control, {resolution_mm} mm, is more than may be corrected")]
+    CoarseControl { resolution_mm: f64 },
 }
 
 impl Tolerance {
@@ -13,26 +39,26 @@ impl Tolerance {
         min_mm: Option<f64>,
         max_mm: Option<f64>,
         aim_mm: Option<f64>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, LimitError> {
         let (aim_mm, width_mm) = match (min_mm, max_mm, aim_mm) {
             (Some(min), Some(max), _) if min > max => {
-                return Err(format!("min_mm {min} is above max_mm {max}"));
+                return Err(LimitError::Crossed { min, max });
             }
             (Some(min), Some(max), _) if min == max => {
-                return Err(format!("min_mm and max_mm are both {min}"));
+                return Err(LimitError::Equal { min });
             }
             (Some(min), Some(max), aim) => (aim.unwrap_or((min + max) / 2.0), max - min),
             (Some(limit), None, Some(aim)) | (None, Some(limit), Some(aim)) => {
                 (aim, 2.0 * (limit - aim).abs())
             }
-            (None, None, _) => return Err("it needs min_mm, max_mm or both".into()),
-            (_, _, None) => return Err("a one-sided limit needs aim_mm, the size to make".into()),
+            (None, None, _) => return Err(LimitError::NoLimit),
+            (_, _, None) => return Err(LimitError::NoAim),
         };
         let tolerance = Self { min_mm, max_mm, aim_mm, width_mm };
         if tolerance.room_mm(aim_mm) > 0.0 && width_mm.is_finite() {
             Ok(tolerance)
         } else {
-            Err(format!("aim_mm {aim_mm} is not inside the limits"))
+            Err(LimitError::AimOutside { aim_mm })
         }
     }
 
@@ -48,7 +74,6 @@ impl Tolerance {
         self.aim_mm
     }
 
-    /// For a one-sided limit, twice its distance from the aim.
     /// For a size that is normally distributed.
     pub(super) fn chance_outside(&self, centre_mm: f64, deviation_mm: f64) -> f64 {
         let rooms_mm = [
@@ -66,14 +91,11 @@ impl Tolerance {
     }
 
     /// Refuses a reading so far out that it must be in another unit, or of another feature.
-    pub fn check_reading(&self, size_mm: f64) -> Result<(), String> {
+    pub fn check_reading(&self, size_mm: f64) -> Result<(), AbsurdReading> {
         if (size_mm - self.aim_mm).abs() <= (50.0 * self.width_mm).max(2.0) {
             return Ok(());
         }
-        Err(format!(
-            "{size_mm:?} is nowhere near {:.3}; give the size itself, in millimetres",
-            self.aim_mm
-        ))
+        Err(AbsurdReading { size_mm, aim_mm: self.aim_mm })
     }
 
     /// The distance to the nearer limit; negative outside.

@@ -8,16 +8,16 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Tolerance,
-    filter::{DRIFT, Filter, GAINS, Prior, Temper},
+    filter::{DRIFT, Filter, GAINS, Prior, ProcessNoise},
     offsets::Offsets,
 };
 
-const TEMPERS: [Temper; 5] = [
-    Temper { level: 1e-4, drift: 1e-8 },
-    Temper { level: 3e-3, drift: 1e-5 },
-    Temper { level: 1e-2, drift: 3e-4 },
-    Temper { level: 5e-2, drift: 1e-6 },
-    Temper { level: 3e-1, drift: 1e-6 },
+const PROCESS_NOISES: [ProcessNoise; 5] = [
+    ProcessNoise { level: 1e-4, drift: 1e-8 },
+    ProcessNoise { level: 3e-3, drift: 1e-5 },
+    ProcessNoise { level: 1e-2, drift: 3e-4 },
+    ProcessNoise { level: 5e-2, drift: 1e-6 },
+    ProcessNoise { level: 3e-1, drift: 1e-6 },
 ];
 /// How much of a filter's record survives each reading.
 const RECORD_KEPT: f64 = 0.985;
@@ -119,8 +119,8 @@ impl Tracker {
     pub fn new(tolerance: &Tolerance, drift_mm: f64) -> Self {
         let prior = first_prior(tolerance, drift_mm);
         Self {
-            filters: TEMPERS.iter().map(|temper| Filter::new(*temper, &prior)).collect(),
-            log_weights: vec![0.0; TEMPERS.len()],
+            filters: PROCESS_NOISES.iter().map(|noise| Filter::new(*noise, &prior)).collect(),
+            log_weights: vec![0.0; PROCESS_NOISES.len()],
             part: 0,
             offsets: Offsets::default(),
             readings: 0,
@@ -156,8 +156,12 @@ impl Tracker {
                 .min(prior.deviation[gain]);
         }
         self.filters.iter_mut().for_each(|filter| filter.restart(&prior));
-        (self.part, self.readings, self.last_read_part) = (0, 0, 0);
-        (self.offsets, self.held, self.step) = (Offsets::default(), None, None);
+        self.part = 0;
+        self.readings = 0;
+        self.last_read_part = 0;
+        self.offsets = Offsets::default();
+        self.held = None;
+        self.step = None;
     }
 
     pub fn part(&self) -> u64 {
@@ -233,11 +237,12 @@ impl Tracker {
         tolerance: &Tolerance,
     ) -> Verdict {
         let expected = self.estimate(mark);
-        let (surprise, spread) = (size_mm - expected.centre_mm, expected.spread_mm());
+        let surprise = size_mm - expected.centre_mm;
+        let spread = expected.spread_mm();
         // A shift explains the reading if it is twenty times likelier with the shift than without.
         let explained_by = |shift_mm: f64| {
-            let (with, without) =
-                ((surprise - shift_mm) / spread.hypot(0.2 * shift_mm), surprise / spread);
+            let with = (surprise - shift_mm) / spread.hypot(0.2 * shift_mm);
+            let without = surprise / spread;
             with.abs() < 2.5 && without.powi(2) - with.powi(2) > 6.0
         };
         let undone = self.recent_step().filter(|step| !step.counted && explained_by(-step.size_mm));
@@ -384,7 +389,9 @@ fn mix<'a>(
     weighted: impl Iterator<Item = (f64, &'a Filter)>,
     moments: impl Fn(&Filter) -> (f64, f64),
 ) -> (f64, f64) {
-    let (mut total, mut mean, mut spread) = (0.0, 0.0, 0.0);
+    let mut total = 0.0;
+    let mut mean = 0.0;
+    let mut spread = 0.0;
     for (weight, filter) in weighted {
         let (value, variance) = moments(filter);
         total += weight;

@@ -39,12 +39,14 @@ impl Belief {
             let mean = if a == b { BEND.0 } else { 0.0 };
             (mean * size(a) * size(b), BEND.1 * size(a) * size(b))
         });
-        let (mean, doubts): (Vec<f64>, Vec<f64>) =
+        let (mean, std_devs): (Vec<f64>, Vec<f64>) =
             [(0.0, 5.0)].into_iter().chain(slopes).chain(bends).unzip();
         let mut belief = Self {
             start: start.to_vec(),
             mean: mean.into(),
-            covariance: DMatrix::from_diagonal(&DVector::from(doubts).map(|doubt| doubt * doubt)),
+            covariance: DMatrix::from_diagonal(
+                &DVector::from(std_devs).map(|std_dev| std_dev * std_dev),
+            ),
             noise: Noise::of(index, output, trials),
         };
         for trial in trials {
@@ -76,8 +78,8 @@ impl Belief {
 
     /// The excess at `point`, so many deviations above its mean.
     pub(super) fn excess(&self, point: &[f64], deviations: f64) -> f64 {
-        let (mean, doubt) = self.moments(&self.terms(point));
-        mean + deviations * doubt
+        let (mean, std_dev) = self.moments(&self.terms(point));
+        mean + deviations * std_dev
     }
 
     /// Of the excess at `point`, and one deviation of it.

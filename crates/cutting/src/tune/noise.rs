@@ -21,14 +21,16 @@ pub(super) struct Noise {
 
 impl Noise {
     pub(super) fn of(index: usize, output: &Output, trials: &[Trial]) -> Self {
-        let (mut sum, mut freedom) = (GUESS_FREEDOM * output.scatter, GUESS_FREEDOM);
+        let mut sum = GUESS_FREEDOM * output.scatter;
+        let mut freedom = GUESS_FREEDOM;
         for readings in trials.iter().flat_map(|trial| trial.readings[index].chunks(D_N.len() + 1))
         {
             let Some(d_n) = readings.len().checked_sub(2).map(|more| D_N[more]) else { continue };
             let excesses = || readings.iter().map(|reading| output.excess(*reading));
             let range = excesses().fold(f64::MIN, f64::max) - excesses().fold(f64::MAX, f64::min);
             let own = RANGE_EFFICIENCY * (readings.len() - 1) as f64;
-            (sum, freedom) = (sum + own * range / d_n, freedom + own);
+            sum += own * range / d_n;
+            freedom += own;
         }
         Self { deviation: (sum / freedom).max(FINEST), freedom }
     }

@@ -33,7 +33,8 @@ impl Tuning {
                 ]
             })
             .collect();
-        let (mut point, mut allowed) = (from.to_vec(), f64::MIN);
+        let mut point = from.to_vec();
+        let mut allowed = f64::MIN;
         for _ in 0..CUTS_MAX {
             let overstepped =
                 |belief: &&Belief| belief.excess(&point, deviations) > allowed + CLOSE_ENOUGH;
@@ -43,7 +44,8 @@ impl Tuning {
             }
             for belief in overstepped {
                 let here = belief.excess(&point, deviations);
-                let (mut terms, mut bound) = (vec![(excess, -1.0)], -here);
+                let mut terms = vec![(excess, -1.0)];
+                let mut bound = -here;
                 for (index, [up, down]) in moves.iter().enumerate() {
                     let mut near = point.clone();
                     near[index] += 1e-6;
@@ -65,8 +67,8 @@ impl Tuning {
             let moved = |(log, [up, down]): (&f64, &[_; 2])| {
                 log + solution.var_value(*up) - solution.var_value(*down)
             };
-            (point, allowed) =
-                (from.iter().zip(&moves).map(moved).collect(), solution.var_value(excess));
+            point = from.iter().zip(&moves).map(moved).collect();
+            allowed = solution.var_value(excess);
         }
         point
     }

@@ -55,8 +55,11 @@ impl Round<'_> {
     pub(super) fn next(&self) -> Option<Proposal> {
         let base =
             self.made.iter().rfind(|trial| self.kept_its_reserve(trial)).unwrap_or(self.origin);
-        let target = (self.number > 1)
-            .then(|| self.tuning.optimum(self.beliefs, &self.origin.point(), AIMED));
+        let target = if self.number > 1 {
+            Some(self.tuning.optimum(self.beliefs, &self.origin.point(), AIMED))
+        } else {
+            None
+        };
         let is_branch = self.made.last().is_some_and(|last| !std::ptr::eq(last, base));
         let is_left = |factor: &usize| self.made.iter().all(|trial| trial.factor != Some(*factor));
         let proposal = |factor: usize| {
@@ -100,23 +103,24 @@ impl Round<'_> {
 
     /// `ΔX = reserve / (k · slope)`, for the output whose reserve would run out first.
     fn share_of_reserve(&self, factor: usize) -> (f64, Why) {
-        let (origin, count) = (self.origin.point(), self.tuning.factors.len() as f64);
+        let origin = self.origin.point();
+        let count = self.tuning.factors.len() as f64;
         let excess = |belief: &Belief| belief.excess(&origin, 0.0);
         let over = self.beliefs.iter().filter(|belief| excess(belief) > 0.0);
         if let Some(belief) = over.max_by(|a, b| excess(a).total_cmp(&excess(b))) {
-            let (slope, doubt) = belief.slope(&self.origin.point(), factor);
+            let (slope, std_dev) = belief.slope(&self.origin.point(), factor);
             // Where nothing is known, less of a factor that adds production is the likelier cure.
             let slope = if slope.abs() > NO_SLOPE {
                 slope
             } else {
-                doubt.copysign(self.tuning.factors[factor].weight)
+                std_dev.copysign(self.tuning.factors[factor].weight)
             };
             return (-belief.excess(&origin, SAFE) / (count * slope), Why::StepsBack);
         }
         let direction = 1f64.copysign(self.tuning.factors[factor].weight);
         let allowed = |belief: &Belief| {
-            let (slope, doubt) = belief.slope(&self.origin.point(), factor);
-            -excess(belief) / (count * (direction * slope + doubt).max(NO_SLOPE))
+            let (slope, std_dev) = belief.slope(&self.origin.point(), factor);
+            -excess(belief) / (count * (direction * slope + std_dev).max(NO_SLOPE))
         };
         (direction * self.beliefs.iter().map(allowed).fold(f64::MAX, f64::min), Why::SpendsReserve)
     }
@@ -133,19 +137,21 @@ impl Round<'_> {
         };
         // An output that is already in doubt only must not be made worse.
         let is_safe = |regime: &Vec<f64>| {
-            let (before, after) = (base.point(), logs(regime));
+            let before = base.point();
+            let after = logs(regime);
             regime[factor] != from
                 && self.beliefs.iter().all(|belief| {
-                    let (slope, doubt) = belief.slope(&self.origin.point(), factor);
+                    let (slope, std_dev) = belief.slope(&self.origin.point(), factor);
                     let is_relief =
-                        slope * (after[factor] - before[factor]) < 0.0 && slope.abs() > doubt;
-                    let is_scrap_anyway = belief.excess(&before, 0.0) > 0.0 && slope.abs() < doubt;
+                        slope * (after[factor] - before[factor]) < 0.0 && slope.abs() > std_dev;
+                    let is_scrap_anyway =
+                        belief.excess(&before, 0.0) > 0.0 && slope.abs() < std_dev;
                     belief.excess(&after, SAFE) <= 0.0 || is_relief || is_scrap_anyway
                 })
         };
         let shows_at = |belief: &Belief| {
-            let (slope, doubt) = belief.slope(&self.origin.point(), factor);
-            belief.noise.visible(self.repeats()) / slope.hypot(doubt)
+            let (slope, std_dev) = belief.slope(&self.origin.point(), factor);
+            belief.noise.visible(self.repeats()) / slope.hypot(std_dev)
         };
         let visible = self.beliefs.iter().map(shows_at).fold(LONGEST_STEP, f64::min);
         // Near the optimum, a longer step would only pass it.

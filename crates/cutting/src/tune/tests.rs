@@ -28,7 +28,8 @@ fn tuning(limit: f64, scatter: f64) -> Tuning {
 
 /// Makes up to `count` cuts, each with one exact reading.
 fn run(tuning: &Tuning, count: usize, truth: impl Fn(&[f64]) -> f64) -> (Vec<Proposal>, Review) {
-    let (mut trials, mut proposals) = (Vec::new(), Vec::new());
+    let mut trials = Vec::new();
+    let mut proposals = Vec::new();
     while let Some((next, _)) = tuning.review(&trials).next.filter(|_| trials.len() < count) {
         let readings = vec![vec![truth(&next.regime)]];
         trials.push(Trial {

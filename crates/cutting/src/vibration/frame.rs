@@ -34,7 +34,8 @@ impl Frame {
     pub fn of(axes: [&[f32]; 3], rate_hz: f64) -> Self {
         let spectrum =
             Spectrum::of(axes, rate_hz, axes.map(<[f32]>::len).into_iter().max().unwrap_or(0));
-        let (bins, summed) = (spectrum.bins(LOWEST_HZ, rate_hz / 2.0), spectrum.summed());
+        let bins = spectrum.bins(LOWEST_HZ, rate_hz / 2.0);
+        let summed = spectrum.summed();
         Self {
             variance: spectrum.power.each_ref().map(|axis| axis[bins.clone()].iter().sum()),
             floor: median(&summed[bins.clone()]) * bins.len() as f64,

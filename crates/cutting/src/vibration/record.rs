@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::spectrum::{Peak, Spectrum};
 use crate::{
-    dynamics::{Disturbance, Harmonic},
+    dynamics::{Disturbance, DynamicsError, Harmonic},
     significant,
 };
 
@@ -31,23 +31,24 @@ impl Record<'_> {
         &self,
         low_hz: f64,
         high_hz: f64,
-    ) -> Result<(Disturbance, Spectrum), String> {
+    ) -> Result<(Disturbance, Spectrum), DynamicsError> {
         let samples = self.axes[0].len();
-        let (rate_hz, seconds) = (significant(self.rate_hz, 5), samples as f64 / self.rate_hz);
+        let rate_hz = significant(self.rate_hz, 5);
+        let seconds = samples as f64 / self.rate_hz;
         if rate_hz < SAMPLES_PER_WAVE * high_hz {
-            return Err(format!(
-                "the record has {rate_hz} samples a second, and {high_hz} Hz needs {:.0}; record faster, or \
-                 set high_hz in [spectrum] to {} or less",
-                SAMPLES_PER_WAVE * high_hz,
-                (rate_hz / SAMPLES_PER_WAVE).floor()
-            ));
+            return Err(DynamicsError::SlowRecord {
+                rate_hz,
+                high_hz,
+                needed_hz: SAMPLES_PER_WAVE * high_hz,
+                highest_hz: (rate_hz / SAMPLES_PER_WAVE).floor(),
+            });
         }
         if seconds * low_hz < WAVES_LEAST {
-            return Err(format!(
-                "the record lasts {} s, and {low_hz} Hz needs {} s; record for longer, or raise low_hz in [spectrum]",
-                significant(seconds, 3),
-                significant(WAVES_LEAST / low_hz, 3)
-            ));
+            return Err(DynamicsError::ShortRecord {
+                seconds: significant(seconds, 3),
+                low_hz,
+                needed_s: significant(WAVES_LEAST / low_hz, 3),
+            });
         }
         let segment =
             (samples / 4).min((self.rate_hz * (WAVES_LEAST / 4.0 / low_hz).max(1.0)) as usize);
@@ -115,7 +116,7 @@ mod tests {
         noise: f64,
         rate_hz: f64,
         seconds: f64,
-    ) -> Result<Disturbance, String> {
+    ) -> Result<Disturbance, DynamicsError> {
         let mut dice = ChaCha8Rng::seed_from_u64(rate_hz as u64);
         let axes = [0, 1, 2].map(|axis| {
             let sample = |at: usize| {
@@ -172,7 +173,9 @@ mod tests {
 
     #[test]
     fn a_slow_or_short_record_is_refused_with_what_it_needs() {
-        assert!(found(&[], 1.0, 2000.0, 5.0).unwrap_err().contains("to 909 or less"));
-        assert!(found(&[], 1.0, 8000.0, 0.1).unwrap_err().contains("50 Hz needs 0.8 s"));
+        assert!(found(&[], 1.0, 2000.0, 5.0).unwrap_err().to_string().contains("to 909 or less"));
+        assert!(
+            found(&[], 1.0, 8000.0, 0.1).unwrap_err().to_string().contains("50 Hz needs 0.8 s")
+        );
     }
 }

@@ -50,9 +50,11 @@ impl Spectrum {
         let hann = |at: usize| 0.5 - 0.5 * (TAU * at as f64 / segment as f64).cos();
         let window: Vec<f64> = (0..segment).map(hann).collect();
         let scale = 2.0 / (0.375 * (segment as f64).powi(2));
-        let (mut input, mut output) = (transform.make_input_vec(), transform.make_output_vec());
+        let mut input = transform.make_input_vec();
+        let mut output = transform.make_output_vec();
         let power = axes.map(|axis| {
-            let (mut power, mut count) = (vec![0.0; output.len()], 0.0);
+            let mut power = vec![0.0; output.len()];
+            let mut count = 0.0;
             for part in axis.windows(segment).step_by(segment / 2) {
                 let level = part.iter().map(|value| (*value).into()).sum::<f64>() / segment as f64;
                 for ((slot, value), weight) in input.iter_mut().zip(part).zip(&window) {
@@ -123,7 +125,8 @@ impl Spectrum {
         for axis in &mut self.power {
             let around =
                 |reach: usize| bin.saturating_sub(reach)..(bin + reach + 1).min(axis.len());
-            let (floor, skirt) = (median(&axis[around(FLOOR_BINS)]), around(2 * TONE_BINS));
+            let floor = median(&axis[around(FLOOR_BINS)]);
+            let skirt = around(2 * TONE_BINS);
             axis[skirt].iter_mut().for_each(|power| *power = power.min(floor));
         }
     }

@@ -1,5 +1,7 @@
 //! Flank wear: Usui's rate with running-in, stepped through time.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Cut;
 
 const ZERO_C_IN_K: f64 = 273.15;
@@ -12,7 +14,7 @@ const WEAR_CAPPED_AT: f64 = 7.0;
 const STEPS: usize = 64;
 
 /// What is known of an operation's tool life before any metal is cut.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ToolLife {
     /// In the programmed regime.
     pub life_s: f64,
@@ -80,7 +82,8 @@ impl WearLaw {
 
     pub fn usage(&self, vb_mm: f64) -> f64 {
         let share = (vb_mm / self.life.vb_max_mm).max(0.0);
-        let (step, within) = ((share * STEPS as f64) as usize, (share * STEPS as f64).fract());
+        let step = (share * STEPS as f64) as usize;
+        let within = (share * STEPS as f64).fract();
         if step >= STEPS {
             share
         } else {
@@ -125,7 +128,8 @@ mod tests {
     const LIFE: ToolLife = ToolLife { life_s: 1800.0, vb_max_mm: 0.3, taylor_exponent: 0.25 };
 
     fn stepped_life_s(law: &WearLaw, cut: &Cut, dt_s: f64) -> f64 {
-        let (mut vb_mm, mut time_s) = (0.0, 0.0);
+        let mut vb_mm = 0.0;
+        let mut time_s = 0.0;
         while vb_mm < 0.3 {
             vb_mm = law.step(cut, vb_mm, dt_s);
             time_s += dt_s;
@@ -151,7 +155,8 @@ mod tests {
         ) {
             let cut = Cut::new(if milling { &MILL } else { &LATHE }, Regime { speed_m_min, feed_mm_rev, depth_mm: 1.0 });
             let law = WearLaw::calibrate(&cut, ToolLife { life_s, ..LIFE });
-            let (coarse, fine) = (stepped_life_s(&law, &cut, 1.0), stepped_life_s(&law, &cut, 0.5));
+            let coarse = stepped_life_s(&law, &cut, 1.0);
+            let fine = stepped_life_s(&law, &cut, 0.5);
             prop_assert!((coarse / life_s - 1.0).abs() < 0.005);
             prop_assert!((coarse / fine - 1.0).abs() < 0.01);
             let faster = Cut::new(if milling { &MILL } else { &LATHE }, Regime { speed_m_min: 1.15 * speed_m_min, feed_mm_rev, depth_mm: 1.0 });

@@ -1,206 +1,94 @@
-//! What the finished edges teach with no regression: how fast edges wear, how much each signal
-//! rises with wear, and how far it can be trusted. Most of this needs no measured wear.
+//! What one operation's finished edges have taught.
 
 use serde::{Deserialize, Serialize};
 
 use super::{
-    WearLaw,
-    pace::Pace,
-    record::{Point, Record, mean},
+    WearPlan, fit::PlainFit, pace::Pace, record::Record, regression::Regression, watch::LoadNoise,
 };
 
-/// Deviations, as shares of the wear: of one edge from the next, of a plant file from the truth,
-/// and of a signal that has not yet been tried.
-const EDGE_DOUBT: f64 = 0.18;
-const PLAN_DOUBT: f64 = 0.22;
-const UNTRIED_DOUBT: f64 = 0.6;
-/// With this many measured edges, each is judged by the pace of the others.
-const EDGES_TO_CROSS_CHECK: f64 = 3.0;
-/// What a guess at a signal's gain counts for beside one edge.
-const GUESS_WORTH: f64 = 0.1;
-/// A deviation as a share of the wear has no meaning near 0, so this share of the limit is added.
-const SOFTENING: f64 = 0.1;
+const EDGES_KEPT: usize = 24;
+/// Measured edges are rare, so the others may not crowd them out beyond this many.
+const UNMEASURED_EDGES_KEPT: usize = 8;
+/// Whoever misjudged a tool's life in one operation has probably misjudged it in the next, but
+/// much of the error was that work's own.
+const SHARE_OF_RELATED_PACE: f64 = 0.5;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Lessons {
-    pub(super) pace: Pace,
-    /// The variance of the clock from edge to edge, and of the pace itself.
-    clock_variance: f64,
-    pace_variance: f64,
-    signals: Vec<SignalLesson>,
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Lessons {
+    pub(super) edges: Vec<Record>,
+    pub(super) load_noise: LoadNoise,
+    /// It depends on the plan, so it is never stored.
+    #[serde(skip)]
+    pub(super) fit: Option<Fit>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct SignalLesson {
-    /// The rise for each millimetre of wear.
-    gain: f64,
-    /// Of the wear that the signal implies.
-    variance: f64,
-}
-
-/// The clock and the signals, each weighed by its variance.
-pub(super) struct Fused {
-    pub(super) vb_mm: f64,
-    /// One deviation, as a share of the wear.
-    pub(super) doubt: f64,
-    /// Each signal's share of the estimate.
-    pub(super) trusts: Vec<f64>,
-}
-
-impl Default for Lessons {
-    fn default() -> Self {
-        Self {
-            pace: Pace::default(),
-            clock_variance: EDGE_DOUBT.powi(2),
-            pace_variance: PLAN_DOUBT.powi(2),
-            signals: Vec::new(),
-        }
-    }
+/// The edges as a model, under one plan.
+#[derive(Clone, Debug)]
+pub(super) struct Fit {
+    pub(super) plain: PlainFit,
+    pub(super) regression: Option<Regression>,
 }
 
 impl Lessons {
-    /// Also sets each record's pace.
-    pub(super) fn learn(law: &WearLaw, records: &mut [Record], guesses: &[f64]) -> Self {
-        let pace = Pace::fit(law, records.iter());
-        for index in 0..records.len() {
-            let is_cross_checked =
-                records[index].is_measured() && pace.worth >= EDGES_TO_CROSS_CHECK;
-            let of_others = is_cross_checked
-                .then(|| Pace::fit(law, records[..index].iter().chain(&records[index + 1..])));
-            records[index].log_pace =
-                of_others.as_ref().unwrap_or(&pace).log_pace(&records[index].factors);
-        }
-        let mut lessons = Self {
-            pace_variance: PLAN_DOUBT.powi(2) / (1.0 + 1.5 * pace.worth),
-            pace,
-            ..Self::default()
-        };
-        let errors = records.iter().filter_map(|record| {
-            variance(
-                law,
-                record.measured().map(|(point, vb_mm)| (record.clock_mm(law, point.usage), vb_mm)),
-            )
-        });
-        lessons.clock_variance = pooled(errors, EDGE_DOUBT.powi(2), 2.0);
-        lessons.signals = (0..)
-            .zip(guesses)
-            .map(|(signal, guess)| lessons.learn_signal(law, records, signal, *guess))
-            .collect();
-        lessons
+    pub fn is_fitted(&self) -> bool {
+        self.fit.is_some()
     }
 
-    /// Holds the signal against measured wear where there is any, and against the clock elsewhere.
-    fn learn_signal(
-        &self,
-        law: &WearLaw,
-        records: &[Record],
-        signal: usize,
-        guess: f64,
-    ) -> SignalLesson {
-        let series = |record: &Record| -> Vec<(f64, f64, f64)> {
-            let is_measured = record.is_measured();
-            let entry = |point: &Point| {
-                let (origin, rise) = record.sight(point, signal)?;
-                let vb_mm =
-                    if is_measured { point.vb_mm? } else { record.clock_mm(law, point.usage) };
-                Some((record.clock_mm(law, origin.usage), vb_mm, rise))
-            };
-            record.points.iter().filter_map(entry).collect()
-        };
-        let all: Vec<_> = records.iter().map(series).collect();
-        let over_edges = |term: fn(f64, f64) -> f64| -> f64 {
-            all.iter()
-                .filter_map(|edge| {
-                    mean(edge.iter().map(|(from_mm, vb_mm, rise)| term(vb_mm - from_mm, *rise)))
-                })
-                .sum()
-        };
-        let guess_worth = GUESS_WORTH * (law.vb_max_mm() / 2.0).powi(2);
-        let gain = (over_edges(|worn, rise| worn * rise) + guess_worth * guess)
-            / (over_edges(|worn, _| worn * worn) + guess_worth);
+    /// For when the plan, or a related operation's lessons, have changed.
+    pub fn forget_fit(&mut self) {
+        self.fit = None;
+    }
 
-        let errors = records.iter().zip(&all).filter_map(|(record, edge)| {
-            let found = variance(
-                law,
-                edge.iter().map(|(from_mm, vb_mm, rise)| (from_mm + rise / gain, *vb_mm)),
-            )?;
-            // Against the clock, part of the error is the clock's. How much, only a measurement can say.
-            Some(if record.is_measured() {
-                found
+    /// `related` has the same tool's other operations. They give the pace until this one has its own.
+    pub fn refit(&mut self, plan: &WearPlan<'_>, related: &[(WearPlan<'_>, &Self)]) {
+        self.fit = Some(Fit::new(plan, related, &mut self.edges));
+    }
+
+    /// For edges that cut before the tool had an operation: they are taken to have done this one.
+    pub fn assume_regime(&mut self, plan: &WearPlan<'_>) {
+        self.edges.iter_mut().for_each(|record| record.assume_regime(plan));
+        self.forget_fit();
+    }
+
+    pub(super) fn add(&mut self, record: Record) {
+        if record.points.is_empty() {
+            return;
+        }
+        self.edges.push(record);
+        if self.edges.len() > EDGES_KEPT {
+            let unmeasured: Vec<usize> =
+                (0..self.edges.len()).filter(|index| !self.edges[*index].is_measured()).collect();
+            self.edges.remove(if unmeasured.len() > UNMEASURED_EDGES_KEPT {
+                unmeasured[0]
             } else {
-                (found - self.clock_variance).max(self.clock_variance / 2.0)
-            })
-        });
-        SignalLesson { gain, variance: pooled(errors, UNTRIED_DOUBT.powi(2), 0.3).min(1e6) }
-    }
-
-    pub(super) fn add_signal(&mut self, guess: f64) {
-        self.signals.push(SignalLesson { gain: guess, variance: UNTRIED_DOUBT.powi(2) });
-    }
-
-    /// How far a signal should rise between two usages.
-    pub(super) fn expected_rise(
-        &self,
-        law: &WearLaw,
-        record: &Record,
-        signal: usize,
-        from: f64,
-        to: f64,
-    ) -> f64 {
-        self.signals.get(signal).map_or(0.0, |lesson| {
-            lesson.gain * (record.clock_mm(law, to) - record.clock_mm(law, from))
-        })
-    }
-
-    pub(super) fn fuse(&self, law: &WearLaw, record: &Record, point: &Point) -> Fused {
-        let clock_mm = record.clock_mm(law, point.usage);
-        // A signal's noise is there from the start, while the clock's error grows with the wear.
-        let early = 0.5 + 0.5 * (0.5 * law.vb_max_mm() / softened(law, clock_mm)).powi(2);
-        let opinion = |(signal, lesson): (usize, &SignalLesson)| {
-            let (origin, rise) = record.sight(point, signal)?;
-            let implied_mm = record.clock_mm(law, origin.usage) + rise / lesson.gain;
-            // A signal far from all expectation is more likely to be at fault than to be right.
-            let off = (implied_mm - clock_mm).clamp(-clock_mm, 2.0 * softened(law, clock_mm));
-            implied_mm.is_finite().then_some((off, 1.0 / (lesson.variance * early)))
-        };
-        let opinions: Vec<(f64, f64)> =
-            self.signals.iter().enumerate().map(|each| opinion(each).unwrap_or_default()).collect();
-        // Signals err together, so all of them count for no more than the best.
-        let best = opinions.iter().map(|(_, precision)| *precision).fold(0.0, f64::max);
-        let total: f64 = opinions.iter().map(|(_, precision)| precision).sum();
-        let trust = best / (best + 1.0 / self.clock_variance);
-        let trusts: Vec<f64> = opinions
-            .iter()
-            .map(|(_, precision)| if total > 0.0 { trust * precision / total } else { 0.0 })
-            .collect();
-        Fused {
-            vb_mm: clock_mm
-                + opinions.iter().zip(&trusts).map(|((off, _), trust)| off * trust).sum::<f64>(),
-            doubt: (self.clock_variance * (1.0 - trust) + self.pace_variance).sqrt(),
-            trusts,
+                0
+            });
         }
+        self.forget_fit();
     }
 
-    /// One deviation of the logarithm of a fresh edge's life.
-    pub(super) fn life_doubt(&self) -> f64 {
-        (self.clock_variance + self.pace_variance).sqrt()
+    fn own_pace(&self, plan: &WearPlan<'_>) -> Pace {
+        let mut edges = self.edges.clone();
+        edges.iter_mut().for_each(|record| record.read_under(plan));
+        Pace::fit(plan.law, 0.0, edges.iter())
     }
 }
 
-pub(super) fn softened(law: &WearLaw, vb_mm: f64) -> f64 {
-    vb_mm.max(0.0) + SOFTENING * law.vb_max_mm()
-}
+impl Fit {
+    pub(super) fn new(
+        plan: &WearPlan<'_>,
+        related: &[(WearPlan<'_>, &Lessons)],
+        edges: &mut [Record],
+    ) -> Self {
+        let paces: Vec<Pace> =
+            related.iter().map(|(plan, lessons)| lessons.own_pace(plan)).collect();
+        let worth: f64 = paces.iter().map(|pace| pace.worth).sum();
+        let weighted: f64 = paces.iter().map(|pace| pace.worth * pace.usual).sum();
+        let expected_log_pace = SHARE_OF_RELATED_PACE * weighted / worth.max(1.0);
 
-/// The mean square error of (estimate, truth) pairs, as a share of the truth.
-fn variance(law: &WearLaw, pairs: impl Iterator<Item = (f64, f64)> + Clone) -> Option<f64> {
-    let error = mean(pairs.clone().map(|(estimate, truth)| (estimate - truth).powi(2)))?;
-    Some(error / mean(pairs.map(|(_, truth)| softened(law, truth).powi(2)))?)
-        .filter(|variance| !variance.is_nan())
-}
-
-/// The mean of `variances`, with a prior that counts for `worth` of them.
-pub(super) fn pooled(variances: impl Iterator<Item = f64>, prior: f64, worth: f64) -> f64 {
-    let (sum, count) = variances
-        .fold((prior * worth, worth), |(sum, count), variance| (sum + variance, count + 1.0));
-    sum / count
+        edges.iter_mut().for_each(|record| record.read_under(plan));
+        let plain = PlainFit::new(plan.law, expected_log_pace, edges);
+        Self { regression: Regression::fit(plan.law, &plain, edges), plain }
+    }
 }

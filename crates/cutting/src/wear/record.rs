@@ -1,49 +1,83 @@
-//! What is kept of one edge's life, to teach the next.
+//! What is kept of one edge's work in one operation, to teach the next.
 
 use serde::{Deserialize, Serialize};
 
-use super::WearLaw;
+use super::{Factors, WearLaw, WearPlan};
 
 const POINTS: usize = 16;
 
-/// Signals and factors are in the order in which the estimator first met them, so the lists of an
-/// old record may be short.
+/// Its times are *ages*: seconds of cutting at the record's own speed and feed. Cutting in another
+/// regime counts as the seconds that would have worn the edge as much.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Record {
-    /// The regime in which the edge began, and its mean over the usage since.
-    pub(super) first_factors: Vec<f64>,
-    pub(super) factors: Vec<f64>,
-    /// The logarithm of how many times faster than planned other edges say that this one wears.
-    pub(super) log_pace: f64,
-    pub(super) origins: Vec<Option<Origin>>,
+    pub(super) speed_m_min: f64,
+    pub(super) feed_mm_rev: f64,
+    /// The wear that other operations had left on the edge.
+    pub(super) start_mm: f64,
+    /// The regime in which the work began, and its mean since.
+    pub(super) first_factors: Factors,
+    pub(super) factors: Factors,
+    pub(super) signals: Vec<RecordedSignal>,
     pub(super) points: Vec<Point>,
+
+    /// The share of a life that the plan gives to a second of age. See [`Self::read_under`].
+    #[serde(skip)]
+    pub(super) planned_per_s: f64,
+    /// The logarithm of how many times faster than planned other edges say that this one wears.
+    #[serde(skip)]
+    pub(super) log_pace: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct RecordedSignal {
+    pub(super) name: String,
+    /// By what share of itself it was expected to rise for a millimetre of wear.
+    pub(super) gain_guess: f64,
+    pub(super) origin: Option<Origin>,
 }
 
 /// Where a signal started from.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Origin {
-    pub(super) usage: f64,
-    /// Its logarithm on the fresh edge, if that can be compared between edges.
+    pub(super) age_s: f64,
+    /// Its logarithm on the fresh edge, in its own unit, if that can be compared between edges.
     pub(super) log_level: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Point {
-    pub(super) usage: f64,
+    pub(super) age_s: f64,
     /// Where it was measured.
     pub(super) vb_mm: Option<f64>,
-    /// How far each signal had risen, as a share of its origin.
+    /// How far each of the record's signals had risen, as a share of its origin.
     pub(super) rises: Vec<Option<f32>>,
 }
 
 impl Record {
+    /// Takes all of its cutting to have been in the plan's programmed regime.
+    pub(super) fn assume_regime(&mut self, plan: &WearPlan<'_>) {
+        self.speed_m_min = plan.programmed.speed_m_min;
+        self.feed_mm_rev = plan.programmed.feed_mm_rev;
+        self.first_factors = plan.factors(plan.programmed);
+        self.factors.clone_from(&self.first_factors);
+    }
+
+    pub(super) fn read_under(&mut self, plan: &WearPlan<'_>) {
+        self.planned_per_s = plan.usage_per_s(self.speed_m_min, self.feed_mm_rev);
+    }
+
     pub(super) fn pace(&self) -> f64 {
         self.log_pace.exp()
     }
 
+    /// The share of a real life that a second of age takes.
+    pub(super) fn life_per_s(&self) -> f64 {
+        self.planned_per_s * self.pace()
+    }
+
     /// The wear that cutting time alone implies.
-    pub(super) fn clock_mm(&self, law: &WearLaw, usage: f64) -> f64 {
-        law.vb_mm(usage * self.pace())
+    pub(super) fn clock_mm(&self, law: &WearLaw, age_s: f64) -> f64 {
+        law.vb_mm(law.usage(self.start_mm) + age_s * self.life_per_s())
     }
 
     /// Past the limit, drops the point that its neighbours miss least, and a measured one last.
@@ -51,8 +85,8 @@ impl Record {
         self.points.push(point);
         if self.points.len() > POINTS {
             let worth = |index: &usize| {
-                let before = index.checked_sub(1).map_or(0.0, |before| self.points[before].usage);
-                let gap = (self.points[index + 1].usage - before).abs();
+                let before = index.checked_sub(1).map_or(0.0, |before| self.points[before].age_s);
+                let gap = (self.points[index + 1].age_s - before).abs();
                 (self.points[*index].vb_mm.is_some(), gap.to_bits())
             };
             let least = (0..POINTS).min_by_key(worth).unwrap_or_default();
@@ -68,20 +102,20 @@ impl Record {
         self.measured().next().is_some()
     }
 
-    pub(super) fn sight(&self, point: &Point, signal: usize) -> Option<(Origin, f64)> {
-        Some(((*self.origins.get(signal)?)?, f64::from((*point.rises.get(signal)?)?)))
+    pub(super) fn sight(&self, point: &Point, name: &str) -> Option<(Origin, f64)> {
+        let index = self.signals.iter().position(|signal| signal.name == name)?;
+        Some((self.signals[index].origin?, f64::from((*point.rises.get(index)?)?)))
     }
 }
 
-/// A factor that a list does not reach is 0.
-pub(super) fn factor(factors: &[f64], index: usize) -> f64 {
-    factors.get(index).copied().unwrap_or(0.0)
-}
-
 pub(super) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let (sum, count) =
-        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    (count > 0.0).then(|| sum / count)
+    let mut sum = 0.0;
+    let mut count = 0.0;
+    for value in values {
+        sum += value;
+        count += 1.0;
+    }
+    if count > 0.0 { Some(sum / count) } else { None }
 }
 
 #[cfg(test)]
@@ -94,13 +128,13 @@ mod tests {
             let mut record = Record::default();
             (1..=count).for_each(|nth| {
                 record.keep(Point {
-                    usage: f64::from(nth) / f64::from(count),
-                    vb_mm: is_measured.then_some(0.1),
+                    age_s: f64::from(nth) / f64::from(count),
+                    vb_mm: if is_measured { Some(0.1) } else { None },
                     rises: Vec::new(),
                 })
             });
-            assert!(record.points.len() == POINTS && record.points[0].usage < 0.15);
-            assert!(record.points.windows(2).all(|pair| pair[1].usage - pair[0].usage < 0.15));
+            assert!(record.points.len() == POINTS && record.points[0].age_s < 0.15);
+            assert!(record.points.windows(2).all(|pair| pair[1].age_s - pair[0].age_s < 0.15));
         }
     }
 }

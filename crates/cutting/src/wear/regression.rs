@@ -1,17 +1,19 @@
-//! What measured edges teach beyond the plain lessons: the shape of their wear, and how regime and
+//! What measured edges teach beyond the plain plain_fit: the shape of their wear, and how regime and
 //! signals bear on it.
 //!
 //! Several ridge regressions correct the clock, each from its own choice of terms. Each is judged on
 //! the edges that it was not fitted to, and so is the plain estimate; all are then blended by merit.
 //! One choice uses no signal, so where the signals carry nothing the blend falls back on the clock.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use nalgebra::{DMatrix, DVector};
-use serde::{Deserialize, Serialize};
 
 use super::{
     WearLaw,
-    lessons::{Fused, Lessons, pooled, softened},
-    record::{Point, Record, factor, mean},
+    fit::{Fused, PlainFit, pooled, softened},
+    plan::factor,
+    record::{Point, Record, mean},
 };
 
 const FEWEST_EDGES: usize = 2;
@@ -42,7 +44,7 @@ enum Term {
     Level,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) struct Regression {
     terms: Terms,
     in_known_regime: Blend,
@@ -53,15 +55,22 @@ pub(super) struct Regression {
     checked_from_mm: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 struct Terms {
     /// The least, mean and greatest of each factor.
-    factors: Vec<[f64; 3]>,
-    /// The mean logarithm of each signal on a fresh edge.
-    log_levels: Vec<f64>,
+    factors: BTreeMap<String, [f64; 3]>,
+    signals: Vec<SignalTerms>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
+struct SignalTerms {
+    name: String,
+    gain: f64,
+    /// Its mean logarithm on a fresh edge.
+    usual_log_level: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
 struct Blend {
     plain_share: f64,
     weights: DVector<f64>,
@@ -71,7 +80,7 @@ struct Blend {
 }
 
 /// One measured edge: a row for each measurement, on the scale of [`to_root`].
-struct Edge {
+struct MeasuredEdge {
     terms: DMatrix<f64>,
     clock: DVector<f64>,
     truth_mm: DVector<f64>,
@@ -89,26 +98,20 @@ struct Candidate {
 }
 
 impl Regression {
-    pub(super) fn fit(
-        law: &WearLaw,
-        lessons: &Lessons,
-        records: &[Record],
-        factors: usize,
-        signals: usize,
-    ) -> Option<Self> {
+    pub(super) fn fit(law: &WearLaw, plain_fit: &PlainFit, records: &[Record]) -> Option<Self> {
         let measured: Vec<&Record> = records.iter().filter(|record| record.is_measured()).collect();
         if measured.len() < FEWEST_EDGES {
             return None;
         }
-        let terms = Terms::new(&measured, factors, signals);
+        let terms = Terms::new(&measured, plain_fit);
         let kinds: Vec<Term> = terms
-            .at(law, lessons, measured[0], &measured[0].points[0])
+            .at(law, measured[0], &measured[0].points[0])
             .into_iter()
             .map(|(kind, _)| kind)
             .collect();
-        let edges: Vec<Edge> = measured
+        let edges: Vec<MeasuredEdge> = measured
             .iter()
-            .map(|record| Edge::new(law, lessons, &terms, record, kinds.len()))
+            .map(|record| MeasuredEdge::new(law, plain_fit, &terms, record, kinds.len()))
             .collect();
 
         let unseen = edges.iter().map(|edge| edge.plain.clone()).collect();
@@ -142,24 +145,18 @@ impl Regression {
     }
 
     /// Improves on the plain estimate.
-    pub(super) fn refine(
-        &self,
-        law: &WearLaw,
-        lessons: &Lessons,
-        record: &Record,
-        point: &Point,
-        plain: &mut Fused,
-    ) {
-        let is_known = (0..record.first_factors.len().max(self.terms.factors.len())).all(|index| {
-            let [least, _, greatest] = self.terms.factors.get(index).copied().unwrap_or_default();
+    pub(super) fn refine(&self, law: &WearLaw, record: &Record, point: &Point, plain: &mut Fused) {
+        let mut names = record.first_factors.keys().chain(self.terms.factors.keys());
+        let is_known = names.all(|name| {
+            let [least, _, greatest] = self.terms.factors.get(name).copied().unwrap_or_default();
             (least - NEW_REGIME..=greatest + NEW_REGIME)
-                .contains(&factor(&record.first_factors, index))
+                .contains(&factor(&record.first_factors, name))
         });
         let blend = if is_known { &self.in_known_regime } else { &self.in_new_regime };
-        let clock = to_root(law, record.clock_mm(law, point.usage));
+        let clock = to_root(law, record.clock_mm(law, point.age_s));
         let learnt: f64 = self
             .terms
-            .at(law, lessons, record, point)
+            .at(law, record, point)
             .iter()
             .zip(&blend.weights)
             .map(|((_, value), weight)| value * weight)
@@ -170,70 +167,61 @@ impl Regression {
             learnt + blend.plain_share * (to_root(law, plain.vb_mm) - clock),
         );
         // With few edges the error is itself unsure, so the plain doubt has a say and the tails are longer.
-        let variance = (blend.variance * blend.edges + plain.doubt.powi(2)) / (blend.edges + 1.0);
-        let doubt = (variance * (1.0 + 2.0 / blend.edges)).sqrt();
+        let variance = (blend.variance * blend.edges + plain.std_dev.powi(2)) / (blend.edges + 1.0);
+        let std_dev = (variance * (1.0 + 2.0 / blend.edges)).sqrt();
         let checked =
             (softened(law, plain.vb_mm) / softened(law, self.checked_from_mm)).min(1.0).powi(6);
         plain.vb_mm += checked * (vb_mm - plain.vb_mm);
-        plain.doubt += checked * (doubt - plain.doubt);
+        plain.std_dev += checked * (std_dev - plain.std_dev);
     }
 }
 
 impl Terms {
-    fn new(records: &[&Record], factors: usize, signals: usize) -> Self {
-        let spread = |index: usize| {
-            let values = records.iter().map(|record| factor(&record.first_factors, index));
-            [
-                values.clone().fold(f64::MAX, f64::min),
-                mean(values.clone()).unwrap_or(0.0),
-                values.fold(f64::MIN, f64::max),
-            ]
+    fn new(records: &[&Record], plain_fit: &PlainFit) -> Self {
+        let spread = |name: &String| {
+            let values = records.iter().map(|record| factor(&record.first_factors, name));
+            let least = values.clone().fold(f64::MAX, f64::min);
+            let greatest = values.clone().fold(f64::MIN, f64::max);
+            (name.clone(), [least, mean(values).unwrap_or(0.0), greatest])
         };
-        let log_level = |signal: usize| {
-            mean(
-                records.iter().filter_map(|record| record.origins.get(signal)?.as_ref()?.log_level),
-            )
+        let signal = |(name, gain): (&String, f64)| {
+            let own =
+                records.iter().flat_map(|record| &record.signals).filter(|one| one.name == *name);
+            let usual_log_level = mean(own.filter_map(|signal| signal.origin?.log_level));
+            SignalTerms { name: name.clone(), gain, usual_log_level }
         };
+        let names: BTreeSet<&String> =
+            records.iter().flat_map(|record| record.first_factors.keys()).collect();
         Self {
-            factors: (0..factors).map(spread).collect(),
-            log_levels: (0..signals).map(|signal| log_level(signal).unwrap_or(f64::NAN)).collect(),
+            factors: names.into_iter().map(spread).collect(),
+            signals: plain_fit.gains().map(signal).collect(),
         }
     }
 
     /// Every term is about 0 on a usual, fresh edge. A signal that is missing does as expected.
-    fn at(
-        &self,
-        law: &WearLaw,
-        lessons: &Lessons,
-        record: &Record,
-        point: &Point,
-    ) -> Vec<(Term, f64)> {
-        let clock = to_root(law, record.clock_mm(law, point.usage)) - to_root(law, 0.0);
+    fn at(&self, law: &WearLaw, record: &Record, point: &Point) -> Vec<(Term, f64)> {
+        let clock_mm = record.clock_mm(law, point.age_s);
+        let clock = to_root(law, clock_mm) - to_root(law, 0.0);
         let mut terms =
             vec![(Term::Clock, clock), (Term::Shape, clock.powi(2)), (Term::Shape, clock.sqrt())];
         let mut mean_log_rise = 0.0;
-        for (signal, usual_log_level) in self.log_levels.iter().enumerate() {
-            let sight = record.sight(point, signal);
-            let rise = sight.map_or_else(
-                || lessons.expected_rise(law, record, signal, 0.0, point.usage),
-                |(_, rise)| rise,
-            );
+        for signal in &self.signals {
+            let sight = record.sight(point, &signal.name);
+            let rise = sight.map_or(signal.gain * (clock_mm - record.start_mm), |(_, rise)| rise);
             let log_rise = rise.max(-0.9).ln_1p();
             let above_usual = sight
-                .and_then(|(origin, _)| Some(origin.log_level? - usual_log_level))
+                .and_then(|(origin, _)| Some(origin.log_level? - signal.usual_log_level?))
                 .filter(|above| above.is_finite());
             terms.extend([
                 (Term::LogRise, log_rise),
                 (Term::Rise, rise),
                 (Term::Level, above_usual.unwrap_or(0.0) + log_rise),
             ]);
-            mean_log_rise += log_rise / self.log_levels.len() as f64;
+            mean_log_rise += log_rise / self.signals.len() as f64;
         }
-        for (index, [_, usual, _]) in self.factors.iter().enumerate() {
-            let (overall, first) = (
-                factor(&record.factors, index) - usual,
-                factor(&record.first_factors, index) - usual,
-            );
+        for (name, [_, usual, _]) in &self.factors {
+            let overall = factor(&record.factors, name) - usual;
+            let first = factor(&record.first_factors, name) - usual;
             terms.extend([
                 (Term::Shape, overall * clock),
                 (Term::Shape, overall * clock.powi(2)),
@@ -245,22 +233,28 @@ impl Terms {
     }
 }
 
-impl Edge {
-    fn new(law: &WearLaw, lessons: &Lessons, terms: &Terms, record: &Record, width: usize) -> Self {
+impl MeasuredEdge {
+    fn new(
+        law: &WearLaw,
+        plain_fit: &PlainFit,
+        terms: &Terms,
+        record: &Record,
+        width: usize,
+    ) -> Self {
         let rows = record.measured().count();
         let column = |of: &dyn Fn(&Point, f64) -> f64| {
             DVector::from_iterator(rows, record.measured().map(|(point, vb_mm)| of(point, vb_mm)))
         };
-        let clock = column(&|point, _| to_root(law, record.clock_mm(law, point.usage)));
+        let clock = column(&|point, _| to_root(law, record.clock_mm(law, point.age_s)));
         let values = record
             .measured()
-            .flat_map(|(point, _)| terms.at(law, lessons, record, point))
+            .flat_map(|(point, _)| terms.at(law, record, point))
             .map(|(_, value)| value);
         Self {
             terms: DMatrix::from_row_iterator(rows, width, values),
             truth_mm: column(&|_, vb_mm| vb_mm),
             wanted: column(&|_, vb_mm| to_root(law, vb_mm)) - &clock,
-            plain: column(&|point, _| to_root(law, lessons.fuse(law, record, point).vb_mm))
+            plain: column(&|point, _| to_root(law, plain_fit.fuse(law, record, point).vb_mm))
                 - &clock,
             clock,
         }
@@ -282,7 +276,7 @@ impl Edge {
 
 impl Candidate {
     /// Each edge counts once, however often it was measured.
-    fn fit(edges: &[Edge], kinds: &[Term], choice: &[Term], ridge: f64) -> Option<Self> {
+    fn fit(edges: &[MeasuredEdge], kinds: &[Term], choice: &[Term], ridge: f64) -> Option<Self> {
         let chosen: Vec<usize> =
             (0..kinds.len()).filter(|index| choice.contains(&kinds[*index])).collect();
         let tables: Vec<DMatrix<f64>> =
@@ -319,7 +313,7 @@ impl Candidate {
 
 impl Blend {
     /// The first candidate is the plain one.
-    fn new(law: &WearLaw, edges: &[Edge], candidates: Vec<&Candidate>) -> Self {
+    fn new(law: &WearLaw, edges: &[MeasuredEdge], candidates: Vec<&Candidate>) -> Self {
         let count = edges.len() as f64;
         let merit = |candidate: &&Candidate| {
             let error: f64 = edges

@@ -3,14 +3,15 @@ use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::{Cut, setup::examples::*};
+use crate::{Cut, Regime, setup::examples::*};
 
 const PART: f64 = 0.02;
 
 /// Edges whose wear is a drawn curve, and whose load follows it with `gain`.
 struct Bench {
     law: WearLaw,
-    estimator: WearEstimator,
+    lessons: Lessons,
+    edge: Edge,
     dice: ChaCha8Rng,
     gain: f64,
     noise: f64,
@@ -29,13 +30,31 @@ impl Score {
     }
 }
 
+fn plan(law: &WearLaw) -> WearPlan<'_> {
+    WearPlan { law, setup: &LATHE, programmed: FINISH, material: "steel" }
+}
+
 impl Bench {
+    fn estimator(&mut self) -> WearEstimator<'_> {
+        WearEstimator::new(&plan(&self.law), &mut self.lessons, &mut self.edge)
+    }
+
+    fn change_edge(&mut self) {
+        WearEstimator::change_edge(&plan(&self.law), &mut self.lessons, &mut self.edge, 0.0);
+    }
+
+    fn factors(&self, log_feed: f64) -> Factors {
+        plan(&self.law)
+            .factors(Regime { feed_mm_rev: FINISH.feed_mm_rev * log_feed.exp(), ..FINISH })
+    }
+
     fn new(gain: f64, noise: f64) -> Self {
         let life = ToolLife { life_s: 1800.0, vb_max_mm: 0.3, taylor_exponent: 0.25 };
         let law = WearLaw::calibrate(&Cut::new(&LATHE, FINISH), life);
         Self {
+            edge: Edge::fresh(&plan(&law)),
+            lessons: Lessons::default(),
             law,
-            estimator: WearEstimator::default(),
             dice: ChaCha8Rng::seed_from_u64(7),
             gain,
             noise,
@@ -43,15 +62,15 @@ impl Bench {
     }
 
     fn part(&mut self, feed: f64, load: Option<f64>) -> bool {
-        let regime = [("feed", feed)];
-        self.estimator.cut(PART, &regime);
+        let regime = self.factors(feed);
+        self.estimator().cut(PART, regime.clone());
         let loads: Vec<Signal<'_>> =
             load.into_iter().map(|value| Signal { name: "load", value, gain_guess: 1.0 }).collect();
-        self.estimator.observe_loads(&self.law, &regime, &loads, Some(Pause::Long))
+        self.estimator().observe_loads(&regime, &loads, Some(Pause::Long))
     }
 
     fn estimate(&mut self) -> WearEstimate {
-        self.estimator.estimate(&self.law)
+        self.estimator().estimate()
     }
 
     /// Runs `edges`, each measured at its end if `is_measured`, and scores all but the first ten.
@@ -59,7 +78,8 @@ impl Bench {
         let mut score = Score::default();
         for edge in 0..edges {
             let life = usual_life * (0.2 * self.dice.sample::<f64, _>(StandardNormal)).exp();
-            let (mut vb_mm, mut wander) = (0.0, 0.0);
+            let mut vb_mm = 0.0;
+            let mut wander = 0.0;
             for part in 1..=(usual_life / PART) as u32 {
                 let used = f64::from(part) * PART / life;
                 vb_mm = 0.3 * (0.2 * (used / 0.05).tanh() + 0.65 * used + 0.15 * used.powi(3));
@@ -77,9 +97,9 @@ impl Bench {
                 }
             }
             if is_measured {
-                self.estimator.measure(&self.law, vb_mm, 0.0);
+                self.estimator().measure(vb_mm, 0.0);
             }
-            self.estimator.change_edge(&self.law, 0.0);
+            self.change_edge();
         }
         score
     }
@@ -137,15 +157,16 @@ fn a_change_of_regime_is_not_wear() {
         bench
     });
     for part in 0..30 {
-        let (load, is_heavy) = (1.0 + f64::from(part) / 110.0, part >= 10 && part % 7 < 4);
+        let load = 1.0 + f64::from(part) / 110.0;
+        let is_heavy = part >= 10 && part % 7 < 4;
         steady.part(0.0, Some(load));
         changed.part(0.5 * f64::from(is_heavy), Some(load * if is_heavy { 1.6 } else { 1.0 }));
         assert!((changed.estimate().vb_mm.best - steady.estimate().vb_mm.best).abs() < 0.01);
     }
-    assert_eq!(changed.estimator.condition(), Condition::Sound);
+    assert_eq!(changed.edge.condition(), Condition::Sound);
 
     // Nor is a whole edge in a regime that was never seen.
-    changed.estimator.change_edge(&changed.law, 0.0);
+    changed.change_edge();
     changed.part(1.0, Some(2.5));
     assert!(changed.estimate().vb_mm.best < 0.05);
 }
@@ -154,13 +175,13 @@ fn a_change_of_regime_is_not_wear() {
 fn a_measurement_narrows_the_interval_and_a_low_one_does_not_lower_the_wear() {
     let mut bench = Bench::half_worn();
     let before = bench.estimate();
-    bench.estimator.measure(&bench.law, 0.09, 0.0);
+    bench.estimator().measure(0.09, 0.0);
     let after = bench.estimate();
     assert_eq!(after.vb_mm.best, before.vb_mm.best);
     assert!(after.vb_mm.low < 0.09 && after.usage_left.best > 2.0 * before.usage_left.best);
 
     let mut bench = Bench::half_worn();
-    bench.estimator.measure(&bench.law, 0.22, 0.0);
+    bench.estimator().measure(0.22, 0.0);
     let Interval { low, best, high } = bench.estimate().vb_mm;
     assert!((best - 0.22).abs() < 0.01 && high - low < 0.05);
 }
@@ -177,7 +198,7 @@ fn each_jump_in_load_gets_its_meaning() {
         ([1.0, 1.21, 1.21], [Sound, Sound, Sound]),
     ] {
         let mut bench = Bench::half_worn();
-        let found = loads.map(|load| (bench.part(0.0, Some(load)), bench.estimator.condition()));
+        let found = loads.map(|load| (bench.part(0.0, Some(load)), bench.edge.condition()));
         assert_eq!(found, conditions.map(|condition| (false, condition)), "{loads:?}");
     }
     let mut bench = Bench::half_worn();
@@ -194,12 +215,12 @@ proptest! {
         let mut bench = Bench::new(0.0, 0.0);
         let mut highest_mm = 0.0;
         for (choice, size, sign, share) in steps {
-            let Bench { law, estimator, .. } = &mut bench;
+            let factors = bench.factors(sign);
             match choice {
-                0 => { estimator.change_edge(law, 0.0); highest_mm = 0.0 }
-                1 | 2 => estimator.measure(law, 2.0 * share, share * sign.max(0.0)),
-                3 => estimator.observe_drift(law, "size", size * sign),
-                4 => estimator.cut(size.max(0.0) * share, &[("speed", sign)]),
+                0 => { bench.change_edge(); highest_mm = 0.0 }
+                1 | 2 => bench.estimator().measure(2.0 * share, share * sign.max(0.0)),
+                3 => bench.estimator().observe_drift("size", size * sign),
+                4 => bench.estimator().cut(size.max(0.0) * share, factors),
                 _ => drop(bench.part(sign.round(), Some(size.exp() * (sign + 0.8)))),
             }
             let WearEstimate { vb_mm, usage_left, pace, .. } = bench.estimate();

@@ -49,20 +49,28 @@ enum Jump {
 pub(super) struct Watch {
     pub(super) condition: Condition,
     pending: Option<Jump>,
+}
+
+/// How an operation's load varies from part to part, as a share of itself.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct LoadNoise {
     variance: f64,
     parts: f64,
 }
 
 impl Watch {
-    pub(super) fn start_edge(&mut self) {
-        (self.condition, self.pending) = (Condition::Sound, None);
-    }
-
     /// `fresh` is what this edge's load was when it was new.
-    pub(super) fn judge(&mut self, load: f64, expected: f64, fresh: f64, pause: Pause) -> Finding {
+    pub(super) fn judge(
+        &mut self,
+        noise: &mut LoadNoise,
+        load: f64,
+        expected: f64,
+        fresh: f64,
+        pause: Pause,
+    ) -> Finding {
         let jump = load / expected - 1.0;
         let passes = |size: f64, (share, deviations): (f64, f64)| {
-            self.parts >= PARTS_TO_LEARN && size > share.max(deviations * self.variance.sqrt())
+            noise.parts >= PARTS_TO_LEARN && size > share.max(deviations * noise.variance.sqrt())
         };
         let is_near_fresh = load - fresh < (expected - fresh) / 2.0;
         let least_fall = if pause == Pause::Long { CHANGED_IN_A_STOP } else { CHANGED_IF_IT_STAYS };
@@ -87,8 +95,8 @@ impl Watch {
             self.pending = Some(Jump::ToFresh);
         } else {
             self.condition = Condition::Sound;
-            self.parts = (self.parts + 1.0).min(NOISE_MEMORY);
-            self.variance += (jump.powi(2) - self.variance) / self.parts;
+            noise.parts = (noise.parts + 1.0).min(NOISE_MEMORY);
+            noise.variance += (jump.powi(2) - noise.variance) / noise.parts;
             return Finding::Usual;
         }
         Finding::Odd

@@ -1,6 +1,7 @@
 //! `cutwin backtest`: the services' own estimators over a shop's history.
 
 mod size;
+mod table_log;
 mod wear;
 
 use cutwin_table::{Table, TableError};

@@ -2,12 +2,17 @@
 
 use std::path::Path;
 
-use cutwin_cutting::size::{
-    Action, Capability, Conditions, Control, Policy, Side, Situation, Tolerance, Tracker, Verdict,
+use cutwin_api::{
+    AlertKind, AlertState, Stage,
+    v1::{Gauge, Offset, SizeForecast, ToolChange},
 };
+use cutwin_cutting::size::{Capability, Control, LimitError, Policy, Side, SizePhysics, Tolerance};
+use cutwin_plant::{Feature, Machine, OperationSpec};
+use cutwin_step::{Body, FinishedPart, lock};
 use cutwin_table::{Table, TableError};
 use serde::Serialize;
 
+use super::table_log::{self, MACHINE, TableLog};
 use crate::{
     args::{BacktestSize, PolicyName},
     failure::refused,
@@ -16,10 +21,7 @@ use crate::{
     progress::Progress,
 };
 
-/// How many parts each forecast looks over.
-const AHEAD: usize = 15;
-/// Until the readings say otherwise, wear is taken to cross the tolerance in this many parts.
-const PARTS_TO_CROSS: f64 = 200.0;
+const FEATURE: &str = "size";
 
 #[derive(Serialize)]
 struct Answer<'a> {
@@ -39,7 +41,8 @@ struct Answer<'a> {
 pub(super) fn backtest(args: &BacktestSize, output: &mut Output) -> anyhow::Result<()> {
     let control = control(args)?;
     let table = args.table.read(&["tool", "size_mm"])?;
-    let (tools, sizes_mm) = (super::tools(&table)?, sizes(&table, &control.tolerance)?);
+    let tools = super::tools(&table)?;
+    let sizes_mm = sizes(&table, &control.tolerance)?;
     let answers = run(
         &control,
         if args.kind == "inner" { Side::Inner } else { Side::Outer },
@@ -87,9 +90,12 @@ pub(super) fn backtest(args: &BacktestSize, output: &mut Output) -> anyhow::Resu
 }
 
 fn control(args: &BacktestSize) -> anyhow::Result<Control> {
-    let as_flags = |why: String| {
+    let as_flags = |why: LimitError| {
         refused(
-            why.replace("min_mm", "--min").replace("max_mm", "--max").replace("aim_mm", "--aim"),
+            why.to_string()
+                .replace("min_mm", "--min")
+                .replace("max_mm", "--max")
+                .replace("aim_mm", "--aim"),
         )
     };
     let policy = if args.policy == PolicyName::Centred { Policy::Centred } else { Policy::Fewest };
@@ -112,7 +118,9 @@ fn sizes(table: &Table, tolerance: &Tolerance) -> Result<Vec<Option<f64>>, Table
     let absurd: Vec<(usize, String)> = sizes_mm
         .iter()
         .enumerate()
-        .filter_map(|(row, size_mm)| Some((row, tolerance.check_reading((*size_mm)?).err()?)))
+        .filter_map(|(row, size_mm)| {
+            Some((row, tolerance.check_reading((*size_mm)?).err()?.to_string()))
+        })
         .collect();
     match absurd.first().filter(|_| 5 * absurd.len() > sizes_mm.iter().flatten().count()) {
         Some((row, why)) => Err(table.error(*row, format!("size_mm {why}"))),
@@ -120,53 +128,114 @@ fn sizes(table: &Table, tolerance: &Tolerance) -> Result<Vec<Option<f64>>, Table
     }
 }
 
-/// A table says nothing of wear or heat, so the tracker has only the readings and earlier tools.
+/// A shop that does at once what the twin asks.
+struct Shop {
+    log: TableLog,
+    machine: std::sync::Arc<Machine>,
+    forecast: SizeForecast,
+    /// What the open alerts ask for.
+    asked_mm: Option<f64>,
+    is_change_asked: bool,
+}
+
+impl Shop {
+    /// A table says nothing of wear, force or heat, so the twin has only the readings and earlier tools.
+    fn new(control: &Control, side: Side) -> Self {
+        let physics = SizePhysics {
+            side,
+            diameter: true,
+            stiffness_n_um: f64::INFINITY,
+            yield_scatter: 0.0,
+            depth_scatter: 0.0,
+            repeatability_mm: control.scatter_guess_mm(),
+        };
+        let feature = Feature {
+            id: FEATURE.into(),
+            physics,
+            control: *control,
+            radius_offsets: false,
+            gauge_delay_parts: 0,
+        };
+        let mut log = TableLog::new(Stage::Dispersion);
+        let machine =
+            log.set_up(OperationSpec { features: vec![feature], ..table_log::operation() });
+        Self {
+            log,
+            machine,
+            forecast: SizeForecast::default(),
+            asked_mm: None,
+            is_change_asked: false,
+        }
+    }
+
+    fn tell(&mut self, body: Body) {
+        let mut event = self.log.send(body);
+        if let Some(forecast) = event.forecasts.pop() {
+            self.forecast = forecast;
+        }
+        for alert in event.alerts {
+            let is_open = alert.state != AlertState::Cleared;
+            if alert.kind == AlertKind::OffsetCorrection {
+                self.asked_mm = alert.change_mm.filter(|_| is_open);
+            } else if alert.kind == AlertKind::ToolChange {
+                self.is_change_asked = is_open;
+            }
+        }
+    }
+
+    /// Returns whether the reading is wild.
+    fn gauge(&mut self, value_mm: f64) -> bool {
+        let machine = self.machine.clone();
+        let Some((operation, feature)) = machine.feature("", FEATURE) else { return false };
+        // The gateway would refuse it.
+        if feature.control.tolerance.check_reading(value_mm).is_err() {
+            return true;
+        }
+        self.tell(Body::Gauge(Gauge { feature: FEATURE.into(), value_mm, part: String::new() }));
+        let states = self.log.chain.states::<cutwin_dispersion::State>().unwrap_or_default();
+        lock(&states)
+            .get(MACHINE)
+            .is_some_and(|known| known.state.holds_reading(operation, feature))
+    }
+
+    /// Enters the offset that is asked for, and returns it.
+    fn correct(&mut self) -> f64 {
+        let Some(change_mm) = self.asked_mm else { return 0.0 };
+        self.tell(Body::Offset(Offset { feature: FEATURE.into(), change_mm }));
+        change_mm
+    }
+}
+
 fn run<'a>(
     control: &Control,
     side: Side,
     tools: &[&'a str],
     sizes_mm: &[Option<f64>],
 ) -> Vec<Answer<'a>> {
-    let conditions = Conditions { scatter_mm: control.scatter_guess_mm(), ..Conditions::default() };
-    let (mut tracker, mut offset_mm) = (
-        Tracker::new(
-            &control.tolerance,
-            side.sign() * control.tolerance.width_mm() / PARTS_TO_CROSS,
-        ),
-        0.0,
-    );
+    let mut shop = Shop::new(control, side);
+    let mut offset_mm = 0.0;
     let mut answers: Vec<Answer<'a>> = Vec::with_capacity(tools.len());
     let progress = Progress::new("backtesting", tools.len());
     for (tool, size_mm) in tools.iter().zip(sizes_mm) {
         progress.reach(answers.len() + 1);
-        if answers.last().is_some_and(|last| last.tool != *tool) {
-            tracker.change_edge(&control.tolerance);
+        if answers.last().is_none_or(|last| last.tool != *tool) {
+            shop.tell(Body::ToolChange(ToolChange::default()));
             offset_mm = 0.0;
         }
-        let mark = tracker.finish_part(conditions);
+        shop.tell(Body::Part(FinishedPart::default()));
         let corrected_mm = size_mm.map(|size_mm| size_mm + offset_mm);
-        let is_wild = corrected_mm.is_some_and(|size_mm| {
-            control.tolerance.check_reading(size_mm).is_err()
-                || tracker.read(&mark, size_mm, None, &control.tolerance) == Verdict::Held
-        });
-        let outlook =
-            control.outlook(&tracker, conditions, &[conditions; AHEAD], Situation::default());
-        let change_mm =
-            if let Action::Correct { change_mm } = outlook.action { change_mm } else { 0.0 };
-        if change_mm != 0.0 {
-            tracker.exact_offset(change_mm);
-            offset_mm += change_mm;
-        }
+        let is_wild = corrected_mm.is_some_and(|size_mm| shop.gauge(size_mm));
+        let change_mm = shop.correct();
+        offset_mm += change_mm;
         answers.push(Answer {
             tool,
             change_mm,
             corrected_mm,
             is_wild,
-            centre_mm: outlook.next.centre_mm + change_mm,
-            low_mm: outlook.low_mm + change_mm,
-            high_mm: outlook.high_mm + change_mm,
-            change_tool: outlook.life_left_parts == Some(0)
-                || outlook.action == Action::OffsetsSpent,
+            centre_mm: shop.forecast.centre_mm,
+            low_mm: shop.forecast.low_mm,
+            high_mm: shop.forecast.high_mm,
+            change_tool: shop.is_change_asked,
         });
     }
     answers

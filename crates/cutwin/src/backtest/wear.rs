@@ -2,14 +2,18 @@
 
 use std::{collections::HashMap, ops::Range, path::Path};
 
-use cutwin_cutting::{
-    Cut, Regime,
-    wear::{Signal, ToolLife, WearEstimator, WearLaw},
+use cutwin_api::{
+    Stage,
+    stream::Window,
+    v1::{Load, ToolChange, Trust, WearReading},
 };
-use cutwin_plant::Operation;
+use cutwin_cutting::wear::ToolLife;
+use cutwin_plant::OperationSpec;
+use cutwin_step::{Body, FinishedPart};
 use cutwin_table::{Table, TableError};
 use serde::Serialize;
 
+use super::table_log::{self, TableLog};
 use crate::{
     args::BacktestWear,
     output::{Output, counted},
@@ -19,8 +23,8 @@ use crate::{
 
 const REGIME: [&str; 3] = ["speed_m_min", "feed_mm_rev", "depth_mm"];
 const SIGNALS_MAX: usize = 32;
-/// A load in an unknown unit is guessed to rise by a third over 0.3 mm of wear.
-const GAIN_GUESS: f64 = 1.1;
+/// A row's loads are a brief look at the cut. The rest of its cutting goes by unseen.
+const LOOK_S: f64 = 1e-3;
 
 struct History<'a> {
     tools: Vec<&'a str>,
@@ -63,7 +67,8 @@ pub(super) fn backtest(args: &BacktestWear, output: &mut Output) -> anyhow::Resu
     let scored = answers.iter().filter_map(|answer| {
         Some((answer.vb_low_mm..=answer.vb_high_mm).contains(&answer.measured_vb_mm?))
     });
-    let (inside, readings) = (scored.clone().filter(|inside| *inside).count(), scored.count());
+    let inside = scored.clone().filter(|inside| *inside).count();
+    let readings = scored.count();
     let score = rmse_mm(&answers).map_or("nothing to score the estimates against".into(), |rmse_mm| {
         format!("each estimated before it was seen: RMSE {rmse_mm:.3} mm, and {} % inside the 90 % interval", 100 * inside / readings)
     });
@@ -72,8 +77,10 @@ pub(super) fn backtest(args: &BacktestWear, output: &mut Output) -> anyhow::Resu
         counted(history.lives.len(), "tool"),
         counted(readings, "reading")
     ))?;
-    let trusts: Vec<String> =
-        trusts.iter().map(|(name, trust)| format!("{name} {:.0} %", 100.0 * trust)).collect();
+    let trusts: Vec<String> = trusts
+        .iter()
+        .map(|trust| format!("{} {:.0} %", trust.signal, 100.0 * trust.share))
+        .collect();
     output.summary(format_args!(
         "Trust in each load, beside cutting time: {}",
         if trusts.is_empty() { "no load_ column".into() } else { trusts.join(", ") }
@@ -82,6 +89,18 @@ pub(super) fn backtest(args: &BacktestWear, output: &mut Output) -> anyhow::Resu
 }
 
 impl<'a> History<'a> {
+    fn loads_of(&self, row: usize) -> Vec<Load> {
+        let load = |(name, values): &(&str, Vec<Option<f64>>)| {
+            Some(Load {
+                signal: (*name).into(),
+                mean: values[row]?.abs(),
+                idle: Some(0.0),
+                ..Load::default()
+            })
+        };
+        self.loads.iter().filter_map(load).collect()
+    }
+
     fn read(table: &'a Table) -> Result<Self, TableError> {
         let within =
             |name: &str, most: f64, may_be_zero: bool| -> Result<Vec<Option<f64>>, TableError> {
@@ -107,8 +126,8 @@ impl<'a> History<'a> {
             }
             };
         within("time_min", 1e7, true)?;
-        let (tools, times_min) =
-            (super::tools(table)?, table.filled_numbers(table.column("time_min")?)?);
+        let tools = super::tools(table)?;
+        let times_min = table.filled_numbers(table.column("time_min")?)?;
         let is_load =
             |name: &str| name.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("load"));
         let loads = table
@@ -169,70 +188,101 @@ fn lives(
     Ok(lives)
 }
 
-/// The first regime stands for the programmed one, and plain steel for the material.
-fn run<'a>(history: &History<'a>, args: &BacktestWear) -> (Vec<Answer<'a>>, Vec<(String, f64)>) {
-    let assumed = Operation::assumed();
-    let life = ToolLife { life_s: args.life_min * 60.0, vb_max_mm: args.vb_max, ..assumed.life };
-    let law = WearLaw::calibrate(&Cut::new(&assumed.setup, assumed.programmed), life);
-    let (mut estimator, mut answers, mut trusts) =
-        (WearEstimator::default(), Vec::new(), Vec::new());
-    let (mut first, mut ratios, mut material) = ([None; 3], [1.0; 3], "");
+/// A table's regime, as multiples of its first. That stands for the programmed one.
+struct Regimes {
+    first: [Option<f64>; 3],
+    /// In the order of [`REGIME`].
+    ratios: [f64; 3],
+    material: String,
+}
+
+impl Regimes {
+    /// A blank cell leaves its value as it was.
+    fn take(&mut self, history: &History<'_>, row: usize) {
+        for (index, column) in history.regime.iter().enumerate() {
+            if let Some(value) = column.get(row).copied().flatten() {
+                self.ratios[index] = value / *self.first[index].get_or_insert(value);
+            }
+        }
+        if let Some(name) = history.materials.get(row).filter(|name| !name.is_empty()) {
+            self.material.clone_from(name);
+        }
+    }
+
+    /// Depth and material are no signals, so they come as edits of the set-up. A material is known
+    /// only by its name, and has the constants of plain steel.
+    fn operation(&self, args: &BacktestWear) -> OperationSpec {
+        let mut operation = table_log::operation();
+        operation.constant_surface_speed = false;
+        operation.life =
+            ToolLife { life_s: args.life_min * 60.0, vb_max_mm: args.vb_max, ..operation.life };
+        operation.programmed.depth_mm *= self.ratios[2];
+        operation.material.name.clone_from(&self.material);
+        operation
+    }
+
+    fn window(&self, operation: &OperationSpec, total_cutting_s: f64, loads: Vec<Load>) -> Window {
+        let speed_m_min = operation.programmed.speed_m_min * self.ratios[0];
+        Window {
+            cutting_s: LOOK_S,
+            total_cutting_s,
+            spindle_rpm: Some(
+                1000.0 * speed_m_min / (std::f64::consts::PI * operation.diameter_mm),
+            ),
+            feed_mm_rev: Some(operation.programmed.feed_mm_rev * self.ratios[1]),
+            loads,
+            ..Window::default()
+        }
+    }
+}
+
+/// Each row is a part: its cutting, then the estimate, and only then its measurement.
+fn run<'a>(history: &History<'a>, args: &BacktestWear) -> (Vec<Answer<'a>>, Vec<Trust>) {
+    let mut log = TableLog::new(Stage::Wear);
+    let mut regimes = Regimes { first: [None; 3], ratios: [1.0; 3], material: String::new() };
+    let mut in_force = None;
+    let mut total_cutting_s = 0.0;
+    let mut answers = Vec::new();
+    let mut trusts = Vec::new();
     let progress = Progress::new("backtesting", history.lives.last().map_or(0, |life| life.end));
     for life in &history.lives {
-        estimator.change_edge(&law, 0.0);
-        let (mut before_min, mut vb_mm) = (0.0, 0.0);
+        let mut before_min = 0.0;
         for row in life.clone() {
             progress.reach(row + 1);
-            for (index, column) in history.regime.iter().enumerate() {
-                if let Some(value) = column.get(row).copied().flatten() {
-                    ratios[index] = value / *first[index].get_or_insert(value);
-                }
+            regimes.take(history, row);
+            let operation = regimes.operation(args);
+            if in_force.as_ref() != Some(&operation) {
+                log.set_up(operation.clone());
             }
-            material = history
-                .materials
-                .get(row)
-                .filter(|name| !name.is_empty())
-                .map_or(material, String::as_str);
-            let factors: Vec<(&str, f64)> =
-                REGIME.into_iter().zip(ratios.map(f64::ln)).chain([(material, 1.0)]).collect();
-            let Regime { speed_m_min, feed_mm_rev, .. } = assumed.programmed;
-            let usage_per_min = 60.0
-                * law.usage_per_s(
-                    &assumed.cut(
-                        speed_m_min * ratios[0].clamp(0.1, 3.0),
-                        feed_mm_rev * ratios[1].clamp(0.1, 10.0),
-                    ),
-                    vb_mm,
-                );
             let time_min = history.times_min[row];
-            estimator.cut((time_min - before_min) * usage_per_min, &factors);
-            let load = |(name, values): &(&'a str, Vec<Option<f64>>)| {
-                Some(Signal { name, value: values[row]?.abs(), gain_guess: GAIN_GUESS })
-            };
-            estimator.observe_loads(
-                &law,
-                &factors,
-                &history.loads.iter().filter_map(load).collect::<Vec<_>>(),
-                None,
-            );
-
-            let estimate = estimator.estimate(&law);
+            let cut_s = 60.0 * (time_min - std::mem::replace(&mut before_min, time_min));
+            total_cutting_s += cut_s;
+            log.wait(cut_s);
+            log.send(Body::Window(regimes.window(
+                &operation,
+                total_cutting_s,
+                history.loads_of(row),
+            )));
+            let wear =
+                log.send(Body::Part(FinishedPart::default())).tools.pop().unwrap_or_default();
             answers.push(Answer {
                 tool: history.tools[row],
                 time_min,
-                vb_mm: estimate.vb_mm.best,
-                vb_low_mm: estimate.vb_mm.low,
-                vb_high_mm: estimate.vb_mm.high,
-                life_left_min: estimate.usage_left.best / usage_per_min,
-                life_left_low_min: estimate.usage_left.low / usage_per_min,
-                life_left_high_min: estimate.usage_left.high / usage_per_min,
+                vb_mm: wear.vb_mm,
+                vb_low_mm: wear.vb_low_mm,
+                vb_high_mm: wear.vb_high_mm,
+                life_left_min: wear.life_left_s / 60.0,
+                life_left_low_min: wear.life_left_low_s / 60.0,
+                life_left_high_min: wear.life_left_high_s / 60.0,
                 measured_vb_mm: history.measured_mm[row],
             });
-            (before_min, vb_mm, trusts) = (time_min, estimate.vb_mm.best, estimate.trusts);
-            history.measured_mm[row]
-                .into_iter()
-                .for_each(|measured_mm| estimator.measure(&law, measured_mm, 0.0));
+            trusts = wear.trusts;
+            in_force = Some(operation);
+            if let Some(vb_mm) = history.measured_mm[row] {
+                log.send(Body::WearReading(WearReading { vb_mm, ..WearReading::default() }));
+            }
         }
+        log.send(Body::ToolChange(ToolChange::default()));
     }
     (answers, trusts)
 }
@@ -242,7 +292,11 @@ fn rmse_mm(answers: &[Answer<'_>]) -> Option<f64> {
         .iter()
         .filter_map(|answer| Some((answer.vb_mm - answer.measured_vb_mm?).powi(2)))
         .collect();
-    (!squares.is_empty()).then(|| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
+    if !squares.is_empty() {
+        Some((squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
+    } else {
+        None
+    }
 }
 
 fn life_row(answers: &[Answer<'_>]) -> [String; 6] {
@@ -265,7 +319,10 @@ fn draw(
     answers: &[Answer<'_>],
     args: &BacktestWear,
 ) -> anyhow::Result<()> {
-    let (mut band, mut line, mut dots, mut start_min) = (Vec::new(), Vec::new(), Vec::new(), 0.0);
+    let mut band = Vec::new();
+    let mut line = Vec::new();
+    let mut dots = Vec::new();
+    let mut start_min = 0.0;
     for life in history.lives.iter().map(|life| &answers[life.clone()]) {
         band.push((start_min, 0.0, 0.0));
         line.push((start_min, f64::NAN));

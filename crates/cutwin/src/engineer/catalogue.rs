@@ -1,7 +1,7 @@
 //! `cutwin catalogue`.
 
 use cutwin_cutting::plan::Settings;
-use cutwin_plant::{Catalogue, Class, Grade, Lathe, Named, Shelf, Stock};
+use cutwin_plant::{Catalogue, Class, Grade, Lathe, LookupError, Named, Shelf, Stock};
 use serde_json::{Value, json};
 
 use super::source::with_files;
@@ -14,8 +14,9 @@ pub(crate) fn catalogue(args: &args::Catalogue, output: &mut Output) -> anyhow::
     let (materials, grades, machines) =
         match (chosen(&materials, name), chosen(&grades, name), chosen(&machines, name)) {
             (Err(a), Err(b), Err(c)) => {
-                let suggesting =
-                    [&b, &c].into_iter().find(|why| why.ends_with('?') && !a.ends_with('?'));
+                let suggesting = [&b, &c]
+                    .into_iter()
+                    .find(|why| why.to_string().ends_with('?') && !a.to_string().ends_with('?'));
                 return Err(refused(suggesting.unwrap_or(&a)));
             }
             (a, b, c) => (a.unwrap_or_default(), b.unwrap_or_default(), c.unwrap_or_default()),
@@ -74,7 +75,10 @@ pub(crate) fn catalogue(args: &args::Catalogue, output: &mut Output) -> anyhow::
     )
 }
 
-fn chosen<'a, T>(shelf: &'a Shelf<T>, name: Option<&str>) -> Result<Vec<&'a Named<T>>, String> {
+fn chosen<'a, T>(
+    shelf: &'a Shelf<T>,
+    name: Option<&str>,
+) -> Result<Vec<&'a Named<T>>, LookupError> {
     name.map_or(Ok(shelf.entries().iter().collect()), |name| {
         shelf.find(name).map(|entry| vec![entry])
     })

@@ -23,7 +23,7 @@ pub(super) fn design(path: &Path, args: &Fit, output: &mut Output) -> anyhow::Re
         return Err(refused(format!("the name {name:?} must start with a letter")));
     }
     let request = DesignRequest { factors, repeats: args.repeats, seed: args.seed };
-    let answer = cutwin_evaluator::design(&request).map_err(refused)?;
+    let answer = cutwin_engineering::design(&request).map_err(refused)?;
     let cuts = answer.columns.first().map_or(0, |column| column.values.len());
 
     // An older plan may already hold measurements, so it is never replaced.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use cutwin_api::v1::{Column, FitRequest, FitResponse, FittedForm};
-use cutwin_evaluator::EMF_FACTORS;
+use cutwin_engineering::EMF_FACTORS;
 use cutwin_plant::SavedModel;
 
 use super::{design::design, rows};
@@ -22,7 +22,7 @@ pub(crate) fn fit(args: &Fit, output: &mut Output) -> anyhow::Result<()> {
     };
     let (request, unmeasured) = read(path, args)?;
     let progress = Progress::new("fitting", request.target.as_ref().map_or(0, |t| t.values.len()));
-    let mut answer = cutwin_evaluator::fit(request, |form| progress.stage(form))
+    let mut answer = cutwin_engineering::fit(request, |form| progress.stage(form))
         .map_err(|why| refused(format!("{}: {why}", path.display())))?;
     if unmeasured > 0 {
         answer.notes.push(format!(

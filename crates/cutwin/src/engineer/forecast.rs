@@ -6,7 +6,7 @@ use cutwin_api::v1::{
     EdgeMoment, FeatureCourse, ForecastRequest, ForecastResponse,
     dispersion_service_client::DispersionServiceClient,
 };
-use cutwin_dispersion::forecast_for_operation;
+use cutwin_engineering::LearntTool;
 
 use super::source::Models;
 use crate::{
@@ -32,7 +32,8 @@ pub(crate) fn forecast(args: &Forecast, output: &mut Output) -> anyhow::Result<(
             return Err(refused("give --plant with --operation, or --machine with --tool"));
         }
         Models::Operation(operation, _) => {
-            forecast_for_operation(&operation, &request).map_err(refused)?
+            cutwin_engineering::forecast(&operation, LearntTool::default(), &request)
+                .map_err(refused)?
         }
         Models::Live(live) => live.ask(async |channel| {
             DispersionServiceClient::new(channel).forecast(request.clone()).await
@@ -129,7 +130,7 @@ fn draw(path: &Path, answer: &ForecastResponse) -> anyhow::Result<()> {
     };
     let limits = |label, levels: &[Option<f64>]| {
         let levels: Vec<f64> = levels.iter().flatten().copied().collect();
-        (!levels.is_empty()).then(|| Layer::new(label, RED, Shape::Levels(levels)))
+        if !levels.is_empty() { Some(Layer::new(label, RED, Shape::Levels(levels))) } else { None }
     };
     let panel = |y_label: &str, layers: Vec<Layer>, limits: Option<Layer>| {
         let end = Layer::new("end of life", GREY, Shape::Marks(vec![answer.life_min]));

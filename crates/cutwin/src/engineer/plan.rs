@@ -17,14 +17,15 @@ pub(crate) fn plan(args: &Plan, output: &mut Output) -> anyhow::Result<()> {
     let with_chart = args.plot.is_some();
     let mut answer = match Models::find(&args.source, &args.catalogue)? {
         Models::Published(catalogue) => {
-            cutwin_advisor::plan(&JobFile::load(&args.job, &catalogue, None)?, with_chart)
+            cutwin_engineering::plan(&JobFile::load(&args.job, &catalogue, None)?, with_chart)
         }
         Models::Operation(operation, catalogue) => {
             let file = JobFile::load(&args.job, &catalogue, Some(&Basis::new(&operation)))?;
-            cutwin_advisor::plan(&file, with_chart)
+            cutwin_engineering::plan(&file, with_chart)
         }
         Models::Live(live) => {
-            let (machine, tool) = (live.machine.clone(), live.tool.clone());
+            let machine = live.machine.clone();
+            let tool = live.tool.clone();
             let request = PlanRequest { job: read_text(&args.job)?, machine, tool, with_chart };
             live.ask(async |channel| {
                 AdvisorServiceClient::new(channel).plan(request.clone()).await

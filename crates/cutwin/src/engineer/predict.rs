@@ -1,7 +1,7 @@
 //! `cutwin predict`.
 
 use cutwin_api::v1::{PredictRequest, evaluator_service_client::EvaluatorServiceClient};
-use cutwin_evaluator::predict_for_operation;
+use cutwin_engineering::predict_for_operation;
 use cutwin_plant::SavedModel;
 
 use super::{rows, source::Models};
@@ -16,7 +16,8 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
         Some(model) if args.cut.emf.is_none() => return rows::predict(model, args, output),
         model => model,
     };
-    let (cut, text) = (&args.cut, |flag: &Option<String>| flag.clone().unwrap_or_default());
+    let cut = &args.cut;
+    let text = |flag: &Option<String>| flag.clone().unwrap_or_default();
     let request = PredictRequest {
         machine: text(&args.source.machine),
         tool: text(&args.source.tool),
@@ -41,7 +42,7 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
     let answer = match Models::find(&args.source, &args.catalogue)? {
         Models::Published(catalogue) => {
             let hint = |why| refused(format!("{why}; `cutwin predict --help` has examples"));
-            cutwin_evaluator::predict(&request, &catalogue).map_err(hint)?
+            cutwin_engineering::predict(&request, &catalogue).map_err(hint)?
         }
         Models::Operation(operation, _) => {
             predict_for_operation(&request, &operation).map_err(refused)?

@@ -136,7 +136,8 @@ fn rate_hz(table: &Table, path: &Path) -> anyhow::Result<f64> {
     if times.iter().enumerate().any(is_off) {
         let jump = |row: &usize| (times[*row] - times[row - 1] - step).abs();
         let row = (1..=last).max_by(|a, b| jump(a).total_cmp(&jump(b))).unwrap_or(last);
-        let (from, to) = (times[row - 1], times[row]);
+        let from = times[row - 1];
+        let to = times[row];
         let why = "the samples must be evenly spaced. If the times are only rounded, give --rate";
         return Err(table.error(row, format!("time goes from {from} to {to}; {why}")).into());
     }

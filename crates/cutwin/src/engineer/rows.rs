@@ -2,7 +2,7 @@
 
 use cutwin_api::v1::RowPrediction;
 use cutwin_cutting::fit::Prediction;
-use cutwin_evaluator::Predictor;
+use cutwin_engineering::Predictor;
 use cutwin_plant::SavedModel;
 use cutwin_table::{Table, TableError, same_name};
 
@@ -66,12 +66,13 @@ pub(super) fn predict(
     let row = |row: usize| -> Vec<f64> { columns.iter().map(|column| column[row]).collect() };
 
     // All are worked out before any is printed, so that a bad row leaves no half of an answer.
-    let (count, mut predictions) = (table.as_ref().map_or(1, Table::rows), Vec::new());
+    let count = table.as_ref().map_or(1, Table::rows);
+    let mut predictions = Vec::new();
     let progress = Progress::new("predicting", count);
     for index in 0..count {
         progress.reach(index + 1);
         predictions.push(predictor.predict(&row(index)).map_err(|why| match &table {
-            Some(table) => table.error(index, why).into(),
+            Some(table) => table.error(index, why.to_string()).into(),
             None => refused(why),
         })?);
     }
@@ -82,7 +83,8 @@ pub(super) fn predict(
     }
     let mut warned = 0;
     for (index, Prediction { value, low, high }) in predictions.into_iter().enumerate() {
-        let (inputs, warnings) = (row(index), predictor.warnings(&row(index)));
+        let inputs = row(index);
+        let warnings = predictor.warnings(&row(index));
         warned += usize::from(!warnings.is_empty());
         if output.is_json {
             output.json(&RowPrediction { value, low, high, warnings })?;
@@ -94,7 +96,8 @@ pub(super) fn predict(
         output
             .line(cells.chain([warnings.join("; ")]).collect::<Vec<_>>().join("  ").trim_end())?;
     }
-    let (name, rows) = (predictor.name(), counted(count, "row"));
+    let name = predictor.name();
+    let rows = counted(count, "row");
     output.summary(format_args!("\n{name}: {rows}, {warned} outside what it was fitted on"))?;
     output.each("note", predictor.cautions())
 }

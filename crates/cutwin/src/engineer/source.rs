@@ -4,6 +4,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use cutwin_access::Channel;
 use cutwin_plant::{Catalogue, Operation, Plant, nearest};
+use cutwin_sources::load_plant;
 use tonic::{Code, Response, Status};
 
 use crate::{args::Source, failure::refused, find};
@@ -26,9 +27,10 @@ pub(super) struct Live {
 
 impl Models {
     pub(super) fn find(source: &Source, catalogues: &[PathBuf]) -> anyhow::Result<Self> {
-        let plant = source.plant.as_deref().map(Plant::load).transpose()?;
+        let plant = source.plant.as_deref().map(load_plant).transpose()?;
         if let (Some(machine), Some(tool)) = (source.machine.clone(), source.tool.clone()) {
-            let (plant, addresses) = (plant.map(Box::new), source.grpc.clone());
+            let plant = plant.map(Box::new);
+            let addresses = source.grpc.clone();
             return Ok(Self::Live(Live { machine, tool, plant, addresses }));
         }
         let base = plant.as_ref().map_or(Catalogue::built_in(), |plant| &plant.catalogue);

@@ -29,7 +29,7 @@ pub(crate) fn surface(args: &Surface, output: &mut Output) -> anyhow::Result<()>
     };
     let progress =
         |done, regimes| Progress::of_slow_steps("sweeping", regimes, "regimes").reach(done);
-    let mut answer = cutwin_evaluator::surface(&file, &request, progress).map_err(refused)?;
+    let mut answer = cutwin_engineering::surface(&file, &request, progress).map_err(refused)?;
     if let (Some(path), Some(charts)) = (&args.plot, answer.charts.take()) {
         let name = args.job.file_name().unwrap_or_default().to_string_lossy();
         let title = format!("{name}, simulated: {}", headline(&answer));

@@ -31,15 +31,16 @@ pub(crate) fn tune(args: &Tune, output: &mut Output) -> anyhow::Result<()> {
     };
     let offline = |roughness, request: &TuneRequest| -> anyhow::Result<TuneResponse> {
         let tuning = load_tuning(&args.setup, roughness)?;
-        cutwin_advisor::tune(&tuning, request)
+        cutwin_engineering::tune(&tuning, request)
             .map_err(|why| refused(format!("{}: {why}", path.display())))
     };
     let mut answer = match &Models::find(&args.source, &[])? {
         Models::Published(_) => offline(None, &request)?,
         Models::Operation(operation, _) => offline(Some(&operation.roughness), &request)?,
         Models::Live(live) => {
-            (request.setup, request.machine, request.tool) =
-                (read_text(&args.setup)?, live.machine.clone(), live.tool.clone());
+            request.setup = read_text(&args.setup)?;
+            request.machine = live.machine.clone();
+            request.tool = live.tool.clone();
             live.ask(async |channel| {
                 AdvisorServiceClient::new(channel).tune(request.clone()).await
             })?
@@ -47,7 +48,7 @@ pub(crate) fn tune(args: &Tune, output: &mut Output) -> anyhow::Result<()> {
     };
     let session = std::mem::take(&mut answer.session);
     if args.undo || !args.record.is_empty() {
-        replace(&path, &session, "a session of trials", cutwin_advisor::is_session)?;
+        replace(&path, &session, "a session of trials", cutwin_engineering::is_session)?;
     }
     if output.is_json {
         return output.json(&TuneResponse { session: path.display().to_string(), ..answer });

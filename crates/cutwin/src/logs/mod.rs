@@ -7,12 +7,13 @@ mod unpack;
 use std::{cell::Cell, fmt::Display, path::PathBuf, sync::Arc};
 
 use cutwin_api::v1::MachineEvent;
-use cutwin_bus::Outputs;
-use cutwin_gateway::{
-    Events, Outcome, json,
-    source::mtconnect::{Device, Log},
+use cutwin_gateway::{Events, Outcome, json};
+use cutwin_plant::Plant;
+use cutwin_sources::{
+    load_plant,
+    mtconnect::{Device, DeviceChoice, Log, choice_of},
 };
-use cutwin_plant::{DeviceChoice, Plant};
+use cutwin_step::Outputs;
 
 use self::{files::LogFile, lines::Lines};
 use crate::{
@@ -65,7 +66,7 @@ impl Logs {
             spindle: options.spindle.clone(),
             ignored: Vec::new(),
         };
-        let plant = options.plant.as_deref().map(Plant::load).transpose()?;
+        let plant = options.plant.as_deref().map(load_plant).transpose()?;
         let mut adapter = None;
         if let Some(path) = &options.mtconnect {
             adapter = Some(open_adapter(path, choice, options, plant.as_ref()).map_err(refused)?);
@@ -274,16 +275,14 @@ fn open_adapter(
     choice: DeviceChoice,
     options: &LogOptions,
     plant: Option<&Plant>,
-) -> Result<(Log, String), String> {
+) -> anyhow::Result<(Log, String)> {
     let device = Device::load(devices, &choice, &[])?;
     let id = options.machine.clone().unwrap_or(device.name.clone());
     let Some(plant) = plant else { return Ok((Log::new(device), id)) };
     let Some(machine) = plant.machines.get(&id) else {
-        return Err(format!(
-            "the plant file has no machine {id:?}; say which one it is with --machine"
-        ));
+        anyhow::bail!("the plant file has no machine {id:?}; say which one it is with --machine");
     };
-    let Some((own, signals)) = machine.sources.iter().find_map(|source| source.mtconnect()) else {
+    let Some((own, signals)) = choice_of(machine) else {
         return Ok((Log::new(device), id));
     };
     let choice = DeviceChoice {

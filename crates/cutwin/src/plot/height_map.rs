@@ -14,7 +14,8 @@ const SHADE_HEIGHT: i32 = 12;
 
 pub(super) fn draw(area: &Area<'_>, rows: &[Series], around_mm: f64) -> Drawn {
     let heights = || rows.iter().flat_map(|row| row.values.iter().copied());
-    let (low, high) = (heights().fold(0.0, f64::min), heights().fold(1e-6, f64::max));
+    let low = heights().fold(0.0, f64::min);
+    let high = heights().fold(1e-6, f64::max);
     let shade =
         |height: &f64| ((f64::from(SHADES) * (height - low) / (high - low)) as i32).min(SHADES - 1);
     let fill =
@@ -25,7 +26,8 @@ pub(super) fn draw(area: &Area<'_>, rows: &[Series], around_mm: f64) -> Drawn {
     let mut chart = frame(&plot_area, labels, 0.0..along_mm, 0.0..around_mm)?;
     let row_mm = around_mm / rows.len() as f64;
     for (nth, row) in (0u32..).zip(rows) {
-        let (bottom, mut left) = (f64::from(nth) * row_mm, 0.0);
+        let bottom = f64::from(nth) * row_mm;
+        let mut left = 0.0;
         // Neighbours of one shade share a rectangle, which keeps the file small.
         chart.draw_series(row.values.chunk_by(|a, b| shade(a) == shade(b)).map(|run| {
             let right = left + row.step * run.len() as f64;

@@ -112,7 +112,9 @@ fn draw(area: &Area<'_>, panel: &Panel, x_label: &str, x_range: Range<f64>) -> D
     let mut chart = frame(&plot_area, [x_label, &panel.y_label], x_range.clone(), y_range.clone())?;
     let inside = |x: f64, y: f64| (x, y.clamp(y_range.start, y_range.end));
     for (index, Layer { label, colour, shape }) in (0..).zip(&panel.layers) {
-        let (y, stroke, wash) = (20 + 24 * index, colour.stroke_width(2), colour.mix(0.2).filled());
+        let y = 20 + 24 * index;
+        let stroke = colour.stroke_width(2);
+        let wash = colour.mix(0.2).filled();
         match shape {
             Shape::Line(points) => {
                 let pieces = thinned(points);

@@ -71,7 +71,8 @@ fn draw(area: &Area<'_>, regimes: &RegimeChart, plan: &PlanResponse) -> Drawn {
     chart
         .draw_series(regimes.region.iter().map(|piece| Polygon::new(logs(piece), WASH.filled())))?;
     chart.draw_series(regimes.region.iter().map(|piece| PathElement::new(logs(piece), WASH)))?;
-    let (grid, font) = (BLACK.mix(0.08), TextStyle::from(("sans-serif", 15)));
+    let grid = BLACK.mix(0.08);
+    let font = TextStyle::from(("sans-serif", 15));
     let lines = (ticks(&xs).into_iter())
         .map(|x| (x, [(x, ys.start), (x, ys.end)], (0, 8), Pos::new(HPos::Center, VPos::Top)))
         .chain(ticks(&ys).into_iter().map(|y| {

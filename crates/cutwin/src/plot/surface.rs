@@ -82,8 +82,8 @@ fn spectrum(y_label: &str, axes: &[Series]) -> Option<(&'static str, Panel)> {
             Shape::Line(all.chunks(all.len() / SPECTRUM_POINTS + 1).filter_map(highest).collect()),
         )
     };
-    let (bottom, layers) =
-        ((top - SHOWN_DB).max(QUIET_DB - 5.0), axes.iter().zip(AXES).map(layer).collect());
+    let bottom = (top - SHOWN_DB).max(QUIET_DB - 5.0);
+    let layers = axes.iter().zip(AXES).map(layer).collect();
     Some((
         "Frequency, Hz",
         Panel {

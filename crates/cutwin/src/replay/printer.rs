@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{Topics, time, v1::ToolWear};
-use cutwin_bus::Outputs;
+use cutwin_step::Outputs;
 
 use crate::{
     logs::Logs,
@@ -39,7 +39,7 @@ impl Printer {
     pub(super) fn take(&mut self, out: &mut Outputs, output: &mut Output) -> anyhow::Result<()> {
         for message in out.publications.drain(..) {
             let is_wanted = self.prefixes.iter().any(|prefix| message.topic.starts_with(prefix));
-            if output.is_json && is_wanted {
+            if output.is_json && is_wanted && !message.json.is_empty() {
                 let topic = serde_json::to_string(&message.topic)?;
                 output.line(format_args!(r#"{{"topic":{topic},"payload":{}}}"#, message.json))?;
             }

@@ -19,7 +19,7 @@ use crate::{
     output::{Output, counted},
     signal::stop_signals,
     status::{Snapshot, advice_tables, modelled_tools_table},
-    twin::{OwnBroker, Part, Twin},
+    twin::{OwnBroker, Share, Twin},
 };
 
 const FIRST_TABLE_AFTER: Duration = Duration::from_secs(3);
@@ -34,22 +34,25 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
     let plant = Plant { broker, ..plant_of(&Shop::new(&settings))? };
     let data_dir = tempfile::Builder::new().prefix("cutwin-demo-").tempdir()?;
     let cells = plant.cells().into_iter().map(str::to_owned).collect();
-    let part = Part {
+    let share = Share {
         stages: Stage::ALL.into(),
         cells,
         data_dir: data_dir.path().into(),
-        ..Part::default()
+        ..Share::default()
     };
-    let (connection, caller) = (OwnBroker::default().connection(&plant)?, Caller::of(&plant)?);
+    let connection = OwnBroker::default().connection(&plant)?;
+    let caller = Caller::of(&plant)?;
     let no_file = watch::channel(String::new()).1;
-    let mut twin = Twin::start(Arc::new(plant), connection.clone(), part, no_file).await?;
+    let mut twin = Twin::start(Arc::new(plant), connection.clone(), share, no_file).await?;
     let Started { console, url } = twin.serve_console(None).await?;
-    let (ready, grpc) = (twin.ready(), twin.site.grpc.clone());
+    let ready = twin.ready();
+    let grpc = twin.site.grpc.clone();
 
     let mut tally = Tally::default();
     let show = async {
         ready.await;
-        let (broker, alerts) = (&connection.nodes[0], Topics::new(Shop::SITE).all(&["alerts"]));
+        let broker = &connection.nodes[0];
+        let alerts = Topics::new(Shop::SITE).all(&["alerts"]);
         if output.is_json {
             output.json(
                 &serde_json::json!({ "ready": { "broker": broker.to_string(), "grpc": grpc, "console": url } }),
@@ -96,6 +99,12 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
         }
         Ok(())
     };
-    twin.run(show, stop_signals()?).await?;
+    let stopped = stop_signals()?;
+    let result = tokio::select! {
+        result = show => result,
+        error = twin.failure() => Err(error),
+        () = stopped => Ok(()),
+    };
+    result.and(twin.stop().await)?;
     tally.print(output)
 }

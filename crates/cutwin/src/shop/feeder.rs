@@ -6,9 +6,7 @@ use std::{
 };
 
 use cutwin_api::{
-    Encoding, Topics,
-    alert::CloudEvent,
-    time,
+    CloudEvent, Encoding, Topics, time,
     v1::{Alert, FeedOverride, MachineEvent},
 };
 use cutwin_bus::{Connection, Link, LinkEvent, Session, UNCONFIRMED_MAX};
@@ -174,6 +172,7 @@ impl Feeder {
         match event {
             LinkEvent::Up => self.is_up = true,
             LinkEvent::Down => (self.is_up, self.sent) = (false, 0),
+            LinkEvent::Subscribed => {}
             LinkEvent::Confirmed => {
                 self.messages.pop_front();
                 self.sent = self.sent.saturating_sub(1);

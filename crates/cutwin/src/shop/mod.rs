@@ -110,7 +110,8 @@ fn write_log(
 ) -> anyhow::Result<()> {
     let file =
         File::create_new(path).map_err(|why| refused(format!("{}: {why}", path.display())))?;
-    let (mut writer, mut offline) = (BufWriter::new(file), Offline::new(settings)?);
+    let mut writer = BufWriter::new(file);
+    let mut offline = Offline::new(settings)?;
     while offline.shop.elapsed_s() < minutes * 60.0 {
         let second = offline.second(|_| true)?;
         tally.add(&second.truths);
@@ -128,9 +129,9 @@ fn print_alert(alert: &Alert, settings: &Settings, output: &mut Output) -> anyho
     if output.is_json {
         return output.json(&serde_json::json!({ "alert": alert }));
     }
-    let label = match alert.state.as_str() {
-        cutwin_api::alert::RAISED => "ALERT",
-        cutwin_api::alert::UPDATED => "update",
+    let label = match alert.known_state() {
+        Some(cutwin_api::AlertState::Raised) => "ALERT",
+        Some(cutwin_api::AlertState::Updated) => "update",
         _ => "done",
     };
     output.line(format_args!(

@@ -3,13 +3,10 @@
 use std::sync::Arc;
 
 use anyhow::anyhow;
-use cutwin_api::{
-    stream::Event,
-    v1::{Alert, EventBatch},
-};
-use cutwin_bus::Outputs;
+use cutwin_api::v1::EventBatch;
 use cutwin_plant::Plant;
 use cutwin_simulator::{Settings, Shop, Truth};
+use cutwin_step::{Alert, Event, Outputs};
 
 use crate::pipeline::Pipeline;
 
@@ -39,7 +36,8 @@ impl Offline {
 
     /// Runs for a second. The operators hear those alerts that `are_heard`.
     pub(super) fn second(&mut self, are_heard: impl Fn(&Alert) -> bool) -> anyhow::Result<Second> {
-        let (mut second, mut out) = (Second::default(), Outputs::default());
+        let mut second = Second::default();
+        let mut out = Outputs::default();
         let end_s = self.shop.elapsed_s() + 1.0;
         while self.shop.elapsed_s() < end_s {
             let (batches, truths) = self.shop.run_until(self.shop.elapsed_s() + Shop::TICK_S);
@@ -68,7 +66,7 @@ impl Offline {
             .iter()
             .flat_map(|event| &event.alerts)
             .filter(|alert| are_heard(alert))
-            .for_each(|alert| self.shop.hear(alert));
+            .for_each(|alert| self.shop.hear(&alert.to_message()));
         Ok(second)
     }
 }

@@ -6,7 +6,8 @@ mod sources;
 mod tables;
 mod tools;
 
-use cutwin_plant::{Plant, nearest};
+use cutwin_plant::nearest;
+use cutwin_sources::load_plant;
 
 pub(crate) use self::{
     advice::advice_tables,
@@ -16,9 +17,10 @@ pub(crate) use self::{
 use crate::{args::Status, failure::refused, find, output::Output};
 
 pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<()> {
-    let plant = args.processes.plant.as_deref().map(Plant::load).transpose()?;
+    let plant = args.processes.plant.as_deref().map(load_plant).transpose()?;
     let addresses = find::addresses(plant.as_ref(), &args.processes.grpc).await?;
-    let (caller, mut snapshot) = (find::caller(plant.as_ref())?, Snapshot::default());
+    let caller = find::caller(plant.as_ref())?;
+    let mut snapshot = Snapshot::default();
     for address in &addresses {
         let Err(error) = snapshot.add(&caller, address).await else { continue };
         match error.downcast_ref::<tonic::Status>() {

@@ -131,16 +131,18 @@ fn service_row(stage: Stage, workers: &[WorkerStatus]) -> Option<[String; 6]> {
     let sum = |count: fn(&WorkerStatus) -> u64| {
         own.iter().map(|worker| count(worker)).sum::<u64>().to_string()
     };
-    (!own.is_empty()).then(|| {
-        [
+    if !own.is_empty() {
+        Some([
             stage.to_string(),
             format!("{} of {}", sum(|worker| worker.connected.into()), own.len()),
             sum(|worker| worker.received),
             sum(|worker| worker.lost),
             sum(|worker| worker.dropped),
             sum(|worker| worker.backlog_bytes / 1000),
-        ]
-    })
+        ])
+    } else {
+        None
+    }
 }
 
 pub(super) fn clock(time_us: i64) -> String {

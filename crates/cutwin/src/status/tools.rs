@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use cutwin_api::{condition, time, v1::ToolWear};
+use cutwin_api::{Condition, time, v1::ToolWear};
 use cutwin_report::words::{self, UNKNOWN};
 
 use super::Snapshot;
@@ -38,7 +38,7 @@ pub(crate) fn modelled_tools_table(snapshot: &Snapshot, output: &mut Output) -> 
     let ra_um: HashMap<_, _> = finishes.map(|one| ((&one.machine, &one.tool), one.ra_um)).collect();
     let row = |wear: &ToolWear| {
         let filled = (10.0 * wear.vb_mm / wear.vb_max_mm).round().clamp(0.0, 10.0) as usize;
-        let is_sound = wear.condition == condition::SOUND;
+        let is_sound = wear.edge_condition() == Condition::Sound;
         [
             wear.machine.clone(),
             wear.tool.clone(),

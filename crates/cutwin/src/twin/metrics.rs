@@ -67,12 +67,13 @@ pub(super) async fn serve(
         text.map(|text| ([(CONTENT_TYPE, OPEN_METRICS)], text))
             .map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
     };
-    let ready = async move || match asked.healths().all(|health| *health.connected().borrow()) {
-        true => (StatusCode::OK, "ready\n"),
-        false => {
-            (StatusCode::SERVICE_UNAVAILABLE, "not every service is connected to the broker\n")
-        }
-    };
+    let ready =
+        async move || match asked.healths().iter().all(|health| *health.connected().borrow()) {
+            true => (StatusCode::OK, "ready\n"),
+            false => {
+                (StatusCode::SERVICE_UNAVAILABLE, "not every service is connected to the broker\n")
+            }
+        };
     let router = Router::new()
         .route("/metrics", get(metrics))
         .route("/ready", get(ready))
@@ -81,7 +82,7 @@ pub(super) async fn serve(
 }
 
 fn right_needed(request: &Request) -> Option<Right> {
-    (!["/ready", "/alive"].contains(&request.uri().path())).then_some(Right::Read)
+    if !["/ready", "/alive"].contains(&request.uri().path()) { Some(Right::Read) } else { None }
 }
 
 fn text(status: &GetStatusResponse, history: &GetHistoryResponse) -> Result<String, fmt::Error> {

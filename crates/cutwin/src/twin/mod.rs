@@ -1,42 +1,43 @@
 //! Wires the chosen services of the chosen cells to the broker, the disk and one gRPC server.
 
+mod answering;
 mod broker;
+mod cells;
 mod metrics;
 mod runtime;
 mod server;
 
-use std::{net::SocketAddr, path::PathBuf, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::SocketAddr,
+    path::PathBuf,
+    sync::Arc,
+};
 
 use cutwin_access::{Door, Kind};
-use cutwin_advisor::Advisor;
-use cutwin_api::Stage;
-use cutwin_bus::{
-    Connection, DataDir, Directory, Follower, Health, Intake, Service, Site, Store, Worker,
-};
-use cutwin_dispersion::{Dispersion, Webhook};
-use cutwin_evaluator::Evaluator;
-use cutwin_gateway::{Gateway, source::Sources};
-use cutwin_historian::{Historian, Progress, Writer, record_health};
-use cutwin_plant::{InfluxDb, Plant};
-use cutwin_wear::Wear;
+use cutwin_alerts::{Announcer, Webhook};
+use cutwin_api::{Stage, Topics};
+use cutwin_bus::{Connection, DataDir, Site};
+use cutwin_console::Console;
+use cutwin_plant::Plant;
+use cutwin_sources::{Context, Sources};
 use tokio::{
     sync::{broadcast, watch},
     task::JoinSet,
 };
 use tokio_util::sync::CancellationToken;
-use tonic::service::RoutesBuilder;
 
 pub(crate) use self::broker::OwnBroker;
-use self::runtime::Runtime;
-use crate::console;
+use self::{answering::Answering, cells::RunningCell, runtime::Runtime};
+use crate::{console, services};
 
 pub(crate) const NO_HISTORY: &str = "there is no [influxdb] table, so no long history is kept";
-/// How far behind a watcher of alerts, or of events, may fall.
+/// How far behind a watcher of alerts may fall.
 const WATCHER_BACKLOG: usize = 1024;
 
 /// What one process runs.
-#[derive(Default)]
-pub(crate) struct Part {
+#[derive(Clone, Default)]
+pub(crate) struct Share {
     pub(crate) stages: Vec<Stage>,
     pub(crate) cells: Vec<String>,
     pub(crate) data_dir: PathBuf,
@@ -49,8 +50,16 @@ pub(crate) struct Part {
 pub(crate) struct Twin {
     pub(crate) site: Site,
     pub(crate) metrics_url: Option<String>,
-    cells: Vec<String>,
-    workers: Vec<(Arc<Health>, Arc<Store>)>,
+    plant: watch::Sender<Arc<Plant>>,
+    stages: Vec<Stage>,
+    data_dir: DataDir,
+    cells: BTreeMap<String, RunningCell>,
+    sources: Option<Sources>,
+    webhook: Option<Webhook>,
+    influxdb: Option<cutwin_historian::Client>,
+    console: Option<Arc<Console>>,
+    answering: Answering,
+    runtime: Arc<Runtime>,
     tasks: JoinSet<anyhow::Result<()>>,
     stop: CancellationToken,
 }
@@ -59,99 +68,106 @@ impl Twin {
     pub(crate) async fn start(
         plant: Arc<Plant>,
         connection: Connection,
-        part: Part,
+        share: Share,
         file_error: watch::Receiver<String>,
     ) -> anyhow::Result<Self> {
-        let door = Door::open(Kind::Grpc, part.grpc, &plant).await?;
-        let metrics_door = match part.metrics.or(plant.metrics.listen) {
+        let door = Door::open(Kind::Grpc, share.grpc, &plant).await?;
+        let metrics_door = match share.metrics.or(plant.metrics.listen) {
             Some(address) => Some(Door::open(Kind::Metrics, Some(address), &plant).await?),
             None => None,
         };
-        let alerts = broadcast::Sender::new(WATCHER_BACKLOG);
         let site = Site {
-            plant: plant.clone(),
+            wiring: services::wiring(plant.clone(), share.afresh),
             connection,
-            data_dir: DataDir(part.data_dir),
-            afresh: part.afresh,
-            grpc: part.advertise.unwrap_or_else(|| door.address.clone()),
-            alerts: alerts.clone(),
+            grpc: share.advertise.unwrap_or_else(|| door.address.clone()),
+            alerts: broadcast::Sender::new(WATCHER_BACKLOG),
         };
+        let stages: Vec<Stage> =
+            plant.stages().filter(|stage| share.stages.contains(stage)).collect();
+        let webhook = plant.webhook.as_ref().filter(|_| stages.contains(&Announcer::STAGE));
+        let influxdb = plant.influxdb.as_ref().filter(|_| stages.contains(&Stage::Historian));
+        let current_plant = watch::Sender::new(plant.clone());
         let mut twin = Self {
             site,
             metrics_url: metrics_door.as_ref().map(Door::url),
-            cells: part.cells,
-            workers: Vec::new(),
+            answering: Answering::new(&current_plant),
+            plant: current_plant,
+            data_dir: DataDir(share.data_dir),
+            cells: BTreeMap::new(),
+            sources: None,
+            webhook: webhook.map(Webhook::new).transpose()?,
+            influxdb: influxdb.map(cutwin_historian::Client::new).transpose()?,
+            stages,
+            console: None,
+            runtime: Arc::new(Runtime {
+                site: plant.site.clone(),
+                workers: watch::Sender::default(),
+                file_error,
+            }),
             tasks: JoinSet::new(),
             stop: CancellationToken::new(),
         };
 
-        let progress = Progress::default();
-        let mut routes = RoutesBuilder::default();
-        for stage in part.stages {
-            match stage {
-                Stage::Gateway => {
-                    let tap = broadcast::Sender::new(WATCHER_BACKLOG);
-                    let directory = Arc::new(
-                        twin.workers(|cell| Gateway::new(plant.clone(), cell, tap.clone()))?,
-                    );
-                    let (sources, tasks) = Sources::new(&directory, &twin.site)?;
-                    tasks
-                        .into_iter()
-                        .for_each(|task| twin.until_stopped(async { match task.await {} }));
-                    routes.add_service(cutwin_gateway::grpc(directory, sources, tap))
-                }
-                Stage::Wear => routes.add_service(cutwin_wear::grpc(twin.followers(|_| Wear)?)),
-                Stage::Evaluator => {
-                    routes.add_service(cutwin_evaluator::grpc(twin.followers(|_| Evaluator)?))
-                }
-                Stage::Dispersion => {
-                    routes.add_service(cutwin_dispersion::grpc(twin.dispersions()?, alerts.clone()))
-                }
-                Stage::Advisor => {
-                    routes.add_service(cutwin_advisor::grpc(twin.followers(Advisor::new)?))
-                }
-                Stage::Historian => match &plant.influxdb {
-                    Some(influxdb) => {
-                        twin.historians(influxdb, &progress)?;
-                        routes.add_service(cutwin_historian::grpc(progress.clone()))
-                    }
-                    None => continue,
-                },
-            };
-        }
-        let runtime = Arc::new(Runtime {
-            site: plant.site.clone(),
-            workers: twin.workers.clone(),
-            file_error,
-        });
+        let mut left_over = twin.data_dir.cells();
+        left_over.retain(|cell| !plant.cells().contains(cell.as_str()));
+        twin.start_cells(&share.cells, &left_over)?;
+        twin.start_sources(&plant)?;
         if let Some(door) = metrics_door {
-            twin.until_stopped(metrics::serve(door, runtime.clone(), progress));
+            twin.until_stopped(metrics::serve(
+                door,
+                twin.runtime.clone(),
+                twin.answering.history.clone(),
+            ));
         }
-        twin.until_stopped(server::serve(door, routes, runtime));
+        let routes = twin.answering.routes(&twin.stages, &twin.site.alerts);
+        twin.until_stopped(server::serve(door, routes, twin.stages.clone(), twin.runtime.clone()));
         Ok(twin)
     }
 
-    fn workers<I: Intake>(&mut self, intake: impl Fn(&str) -> I) -> anyhow::Result<Directory<I>> {
-        let Site { plant, data_dir, afresh, .. } = &self.site;
-        let mut handles = Vec::new();
-        for (cell, store) in
-            self.cells.iter().zip(data_dir.open(plant, I::STAGE, &self.cells, *afresh)?)
-        {
-            let (worker, handle) = Worker::new(intake(cell), &self.site, cell, store)?;
-            let stop = self.stop.clone();
-            self.tasks.spawn(async move { Ok(worker.run(stop).await?) });
-            self.workers.push((handle.health.clone(), handle.store.clone()));
-            handles.push(handle);
+    /// Takes up a plant file whose servers and peers are unchanged. Only the two cells between which
+    /// a machine moves are stopped, since its state goes from one file to the other.
+    pub(crate) async fn follow_plant(
+        &mut self,
+        plant: Arc<Plant>,
+        cells: &[String],
+    ) -> anyhow::Result<()> {
+        let mut restarted = BTreeSet::new();
+        for old in self.site.wiring.plant.machines.values() {
+            if let Some(new) = plant.heir_of(&old.id).filter(|new| new.cell != old.cell) {
+                restarted.extend([old.cell.clone(), new.cell.clone()]);
+            }
         }
-        Ok(Directory::new(plant.clone(), handles))
+        let mut left_over = Vec::new();
+        for cell in restarted {
+            if self.cells.contains_key(&cell) && !plant.cells().contains(cell.as_str()) {
+                left_over.push(cell.clone());
+            }
+            self.stop_cell(&cell).await;
+        }
+        self.site.wiring.plant = plant.clone();
+        self.plant.send_replace(plant.clone());
+        for worker in self.cells.values().flat_map(|cell| &cell.workers) {
+            worker.follow_plant(plant.clone()).await;
+        }
+        let not_running: Vec<String> =
+            cells.iter().filter(|cell| !self.cells.contains_key(*cell)).cloned().collect();
+        self.start_cells(&not_running, &left_over)?;
+        if let Some(console) = &self.console {
+            console.follow_plant(&plant);
+        }
+        self.start_sources(&plant)
     }
 
-    fn followers<S: Service>(
-        &mut self,
-        service: impl Fn(&Plant) -> S,
-    ) -> anyhow::Result<Directory<Follower<S>>> {
-        let plant = self.site.plant.clone();
-        self.workers(|cell| Follower::new(service(&plant), plant.clone(), cell))
+    fn start_sources(&mut self, plant: &Plant) -> anyhow::Result<()> {
+        let sources = self.sources.get_or_insert_with(|| {
+            Sources::new(Context {
+                gateways: self.answering.gateways.clone(),
+                connection: self.site.connection.clone(),
+                topics: Topics::new(&plant.site),
+                data_dir: self.data_dir.clone(),
+            })
+        });
+        Ok(sources.follow(plant)?)
     }
 
     pub(crate) async fn serve_console(
@@ -159,7 +175,8 @@ impl Twin {
         chosen: Option<SocketAddr>,
     ) -> anyhow::Result<console::Started> {
         let (started, serving) =
-            console::start(&self.site.plant, chosen, self.site.connection.clone()).await?;
+            console::start(&self.site.wiring.plant, chosen, self.site.connection.clone()).await?;
+        self.console = Some(started.console.clone());
         self.until_stopped(serving);
         Ok(started)
     }
@@ -169,39 +186,10 @@ impl Twin {
         self.tasks.spawn(async { work.await.unwrap_or(Ok(())) });
     }
 
-    fn dispersions(&mut self) -> anyhow::Result<Directory<Follower<Dispersion>>> {
-        let directory = self.followers(Dispersion::new)?;
-        if let Some(webhook) = self.site.plant.webhook.as_ref().map(Webhook::new).transpose()? {
-            for handle in directory.handles() {
-                let work = webhook.clone().run(handle.spool(), handle.health.clone());
-                self.until_stopped(async { Ok(work.await?) });
-            }
-        }
-        Ok(directory)
-    }
-
-    fn historians(&mut self, influxdb: &InfluxDb, progress: &Progress) -> anyhow::Result<()> {
-        let client = cutwin_historian::Client::new(influxdb)?;
-        for handle in self.followers(Historian::new)?.handles() {
-            let health = record_health(client.clone(), self.site.clone(), handle.health.clone());
-            self.until_stopped(async { match health.await {} });
-            let cell = handle.health.cell.clone();
-            let rejected_path = self.site.data_dir.of_cell(&cell).join("rejected-points.txt");
-            let writer = Writer {
-                client: client.clone(),
-                cell,
-                spool: handle.spool(),
-                rejected_path,
-                progress: progress.clone(),
-            };
-            self.until_stopped(async { Ok(writer.run().await?) });
-        }
-        Ok(())
-    }
-
-    /// Ends once every worker is connected and subscribed.
+    /// Ends once every service is connected and subscribed.
     pub(crate) fn ready(&self) -> impl Future<Output = ()> + use<> {
-        let watches: Vec<_> = self.workers.iter().map(|(health, _)| health.connected()).collect();
+        let watches: Vec<_> =
+            self.runtime.healths().iter().map(|health| health.connected()).collect();
         async move {
             for mut connected in watches {
                 drop(connected.wait_for(|connected| *connected).await);
@@ -209,19 +197,21 @@ impl Twin {
         }
     }
 
-    /// Runs `work` until it ends, a service fails, or `until` comes. Then it stops the services, each
-    /// once it has saved all that it knows.
-    pub(crate) async fn run(
-        mut self,
-        work: impl Future<Output = anyhow::Result<()>>,
-        until: impl Future<Output = ()>,
-    ) -> anyhow::Result<()> {
-        let mut result = tokio::select! {
-            result = work => result,
-            () = until => Ok(()),
-            Some(ended) = self.tasks.join_next() => ended.unwrap_or_else(|panic| Err(panic.into())),
-        };
+    /// Waits for a task to fail. It is safe to cancel.
+    pub(crate) async fn failure(&mut self) -> anyhow::Error {
+        while let Some(ended) = self.tasks.join_next().await {
+            if let Err(error) = ended.unwrap_or_else(|panic| Err(panic.into())) {
+                return error;
+            }
+        }
+        std::future::pending().await
+    }
+
+    /// Stops the services, each once it has saved all that it knows.
+    pub(crate) async fn stop(mut self) -> anyhow::Result<()> {
+        self.sources = None;
         self.stop.cancel();
+        let mut result = Ok(());
         while let Some(ended) = self.tasks.join_next().await {
             result = result.and(ended.unwrap_or_else(|panic| Err(panic.into())));
         }

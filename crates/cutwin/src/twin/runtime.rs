@@ -6,7 +6,7 @@ use cutwin_api::v1::{
     BackupRequest, BackupResponse, GetStatusRequest, GetStatusResponse,
     runtime_service_server::RuntimeService,
 };
-use cutwin_bus::{Health, Store};
+use cutwin_bus::{Handle, Health, Store};
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_stream::{Stream, wrappers::ReceiverStream};
 use tonic::{Request, Response, Status};
@@ -18,20 +18,26 @@ static BACKUPS: Semaphore = Semaphore::const_new(1);
 
 pub(super) struct Runtime {
     pub(super) site: String,
-    pub(super) workers: Vec<(Arc<Health>, Arc<Store>)>,
+    /// They come and go with their cells.
+    pub(super) workers: watch::Sender<Vec<Handle>>,
     pub(super) file_error: watch::Receiver<String>,
 }
 
 impl Runtime {
-    pub(super) fn healths(&self) -> impl Iterator<Item = &Health> {
-        self.workers.iter().map(|(health, _)| health.as_ref())
+    /// By service, then by cell.
+    pub(super) fn healths(&self) -> Vec<Arc<Health>> {
+        let workers = self.workers.borrow();
+        let mut healths: Vec<_> =
+            workers.iter().flat_map(|worker| worker.healths.clone()).collect();
+        healths.sort_by_key(|health| health.stage);
+        healths
     }
 
     pub(super) fn status(&self) -> GetStatusResponse {
         GetStatusResponse {
             site: self.site.clone(),
             version: env!("CARGO_PKG_VERSION").into(),
-            workers: self.healths().map(Health::status).collect(),
+            workers: self.healths().iter().map(|health| health.status()).collect(),
             plant_file_error: self.file_error.borrow().clone(),
         }
     }
@@ -53,8 +59,12 @@ impl RuntimeService for Runtime {
         request: Request<BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let service = request.into_inner().service;
-        let mut workers = self.workers.clone();
-        workers.retain(|(health, _)| service.is_empty() || health.stage.name() == service);
+        let is_wanted =
+            |health: &&Arc<Health>| service.is_empty() || health.stage.name() == service;
+        let file_of = |worker: &Handle| {
+            Some((worker.healths.iter().find(is_wanted)?.clone(), worker.store.clone()))
+        };
+        let workers: Vec<_> = self.workers.borrow().iter().filter_map(file_of).collect();
         let turn = BACKUPS.acquire().await;
         let (sender, pieces) = mpsc::channel(2);
         tokio::task::spawn_blocking(move || {
@@ -81,7 +91,8 @@ fn send_file(
         if (&file).take(PIECE_BYTES).read_to_end(&mut piece)? == 0 {
             return Ok(());
         }
-        let (service, cell) = (health.stage.name().into(), health.cell.clone());
+        let service = health.stage.name().into();
+        let cell = health.cell.clone();
         sender.blocking_send(Ok(BackupResponse { service, cell, piece }))?;
     }
 }

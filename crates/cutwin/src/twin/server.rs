@@ -6,7 +6,6 @@ use anyhow::Context;
 use axum::extract::Request;
 use cutwin_access::Door;
 use cutwin_api::{FILE_DESCRIPTOR_SET, Stage, v1::runtime_service_server::RuntimeServiceServer};
-use cutwin_bus::Health;
 use cutwin_plant::Right;
 use tokio_stream::{StreamExt, StreamMap, wrappers::WatchStream};
 use tonic::service::RoutesBuilder;
@@ -33,11 +32,11 @@ const READING: [&str; 11] = [
 pub(super) async fn serve(
     door: Door,
     mut routes: RoutesBuilder,
+    stages: Vec<Stage>,
     runtime: Arc<Runtime>,
 ) -> anyhow::Result<()> {
     let always = ["cutwin.v1.RuntimeService", HEALTH].map(str::to_owned);
-    let names: BTreeSet<String> =
-        runtime.healths().map(|health| service_name(health.stage)).chain(always).collect();
+    let names: BTreeSet<String> = stages.iter().copied().map(service_name).chain(always).collect();
     let reflection = || {
         let builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(FILE_DESCRIPTOR_SET)
@@ -52,7 +51,7 @@ pub(super) async fn serve(
     tokio::select! {
         // Health is set before the first call is answered.
         biased;
-        () = report_health(reporter, runtime.healths().collect()) => Ok(()),
+        () = report_health(reporter, &stages, &runtime) => Ok(()),
         result = door.serve(routes.routes().into_axum_router(), right_needed) => {
             result.context("the gRPC server has failed")
         }
@@ -72,21 +71,30 @@ fn service_name(stage: Stage) -> String {
 }
 
 /// A service is serving while all of its workers are connected; the process, while all are.
-async fn report_health(reporter: HealthReporter, healths: Vec<&Health>) {
-    let mut changes: StreamMap<usize, _> =
-        healths.iter().map(|health| WatchStream::new(health.connected())).enumerate().collect();
-    let status = |stage: Option<Stage>| {
-        let mut workers =
-            healths.iter().filter(|health| stage.is_none_or(|stage| stage == health.stage));
-        if workers.all(|health| *health.connected().borrow()) {
-            ServingStatus::Serving
-        } else {
-            ServingStatus::NotServing
+async fn report_health(reporter: HealthReporter, stages: &[Stage], runtime: &Runtime) {
+    let mut workers = runtime.workers.subscribe();
+    loop {
+        let healths = runtime.healths();
+        let watches = healths.iter().map(|health| WatchStream::new(health.connected()));
+        let mut changes: StreamMap<usize, _> = watches.enumerate().collect();
+        let status = |stage: Option<Stage>| {
+            let mut own =
+                healths.iter().filter(|health| stage.is_none_or(|stage| stage == health.stage));
+            if own.all(|health| *health.connected().borrow()) {
+                ServingStatus::Serving
+            } else {
+                ServingStatus::NotServing
+            }
+        };
+        loop {
+            for stage in stages {
+                reporter.set_service_status(service_name(*stage), status(Some(*stage))).await;
+            }
+            reporter.set_service_status("", status(None)).await;
+            tokio::select! {
+                Some(_) = changes.next() => {}
+                _ = workers.changed() => break,
+            }
         }
-    };
-    while let Some((index, _)) = changes.next().await {
-        let stage = healths[index].stage;
-        reporter.set_service_status(service_name(stage), status(Some(stage))).await;
-        reporter.set_service_status("", status(None)).await;
     }
 }

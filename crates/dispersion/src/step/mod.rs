@@ -1,5 +1,6 @@
 //! The dispersion service's step: takes an event into the state, then reviews what it touched.
 
+mod format_1;
 mod review;
 mod take;
 #[cfg(test)]
@@ -7,31 +8,22 @@ mod tests;
 
 use std::collections::BTreeMap;
 
+use cutwin_alerts::{Announcer, Board, Posting};
 use cutwin_api::{
-    OpenAlerts, Publication, RefusalNotice, Stage, Topics,
-    alert::{self, CloudEvent},
-    stream::{Event, event::Body},
-    v1::{Alert, SizeChart, SizeForecast},
+    Publication, RefusalNotice, Stage, Topics,
+    v1::{Acknowledge, Alert, SizeChart, SizeForecast},
 };
-use cutwin_bus::{Outputs, Service};
 use cutwin_cutting::size::Situation;
+use cutwin_engineering::LearntTool;
 use cutwin_plant::{Feature, Machine, Operation, Plant};
+use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    board::{Board, Cause, Posting},
-    feature::FeatureState,
-    forecast::Learnt,
-    instructions,
-    rhythm::Rhythm,
-    tool::Tool,
-};
+use crate::{feature::FeatureState, rhythm::Rhythm, tool::Tool};
 
 pub struct Dispersion {
-    site: String,
     topics: Topics,
-    /// The kinds of alert that go to the webhook, if there is one; with none, all.
-    posted: Option<Vec<String>>,
+    announcer: Announcer,
 }
 
 /// All that is remembered of one machine.
@@ -47,7 +39,8 @@ pub struct State {
 struct Work {
     rhythm: Rhythm,
     tools: BTreeMap<String, Tool>,
-    features: BTreeMap<String, FeatureState>,
+    /// By operation, then by feature.
+    features: BTreeMap<String, BTreeMap<String, FeatureState>>,
     /// Until a machine reports a part, each reading stands for one.
     reports_parts: bool,
     /// Since when the data has been whole; `None` while the source is lost.
@@ -64,76 +57,117 @@ struct Turn<'a> {
 }
 
 impl State {
+    /// Of features that share a name, only the one that was last forecast.
     pub(crate) fn forecasts(&self, machine: &Machine) -> Vec<SizeForecast> {
-        machine
-            .features()
-            .filter_map(|(_, feature)| Some(self.work.features.get(&feature.id)?.forecast.clone()))
-            .collect()
+        let mut forecasts: Vec<SizeForecast> = Vec::new();
+        for (operation, feature) in machine.features() {
+            let Some(state) = self.work.known_feature(operation, feature) else { continue };
+            match forecasts.iter_mut().find(|other| other.feature == feature.id) {
+                Some(other) if other.time_us < state.forecast.time_us => {
+                    *other = state.forecast.clone()
+                }
+                Some(_) => {}
+                None => forecasts.push(state.forecast.clone()),
+            }
+        }
+        forecasts
     }
 
     pub(crate) fn charts(&self, machine: &Machine) -> Vec<SizeChart> {
-        let Work { features, tools, rhythm, .. } = &self.work;
-        let chart = |operation: &Operation, feature: &Feature| {
-            let fresh = FeatureState::new(&machine.id, &operation.tool, feature);
-            let state = features
-                .get(&feature.id)
-                .filter(|state| state.is_of(&operation.tool, feature))
-                .unwrap_or(&fresh);
-            let situation = Situation { lead_parts: rhythm.lead_parts(machine), standing_mm: None };
-            let tool = tools.get(&operation.tool).filter(|_| state.tracker.readings() > 0);
-            let outlook = tool.and_then(|tool| {
-                tool.outlook(operation, feature, rhythm, &state.tracker, situation)
-            });
-            state.trail.chart(feature, state.forecast.clone(), outlook)
-        };
-        machine
-            .operations
-            .iter()
-            .flat_map(|operation| {
-                operation.features.iter().map(|feature| chart(operation, feature))
-            })
-            .collect()
+        let rhythm = &self.work.rhythm;
+        let situation = Situation { lead_parts: rhythm.lead_parts(machine), standing_mm: None };
+        let mut charts = Vec::new();
+        for operation in &machine.operations {
+            for feature in &operation.features {
+                let fresh = FeatureState::new(&machine.id, &operation.tool, feature);
+                let state = self.work.known_feature(operation, feature).unwrap_or(&fresh);
+                let tool =
+                    self.work.tools.get(&operation.tool).filter(|_| state.tracker.readings() > 0);
+                let outlook = tool.and_then(|tool| {
+                    tool.outlook(operation, feature, rhythm, &state.tracker, situation)
+                });
+                charts.push(state.trail.chart(feature, state.forecast.clone(), outlook));
+            }
+        }
+        charts
     }
 
-    pub(crate) fn learnt(&self, operation: &Operation) -> Learnt {
+    pub(crate) fn learnt(&self, operation: &Operation) -> LearntTool {
         let tracker = |feature: &Feature| {
-            let state = self.work.features.get(&feature.id)?;
-            state
-                .is_of(&operation.tool, feature)
-                .then(|| (feature.id.clone(), state.tracker.clone()))
+            Some((feature.id.clone(), self.work.known_feature(operation, feature)?.tracker.clone()))
         };
-        Learnt {
-            tool: self.work.tools.get(&operation.tool).cloned().unwrap_or_default(),
+        let tool = self.work.tools.get(&operation.tool).cloned().unwrap_or_default();
+        LearntTool {
+            cut_per_part_s: tool.cut_per_part_s.value(),
+            fresh_life_shares: tool.fresh_life_shares,
+            wear: tool.wear,
+            finish: tool.finish,
             cycle_s: self.work.rhythm.cycle_s(),
             trackers: operation.features.iter().filter_map(tracker).collect(),
         }
     }
 
     pub(crate) fn alerts(&self) -> Vec<Alert> {
-        self.board.alerts()
+        self.board.messages()
+    }
+
+    /// Whether the feature's latest reading was so unlike the rest that it is held back.
+    pub fn holds_reading(&self, operation: &Operation, feature: &Feature) -> bool {
+        self.work
+            .known_feature(operation, feature)
+            .is_some_and(|state| state.tracker.held_mm().is_some())
+    }
+}
+
+impl ServiceState for State {
+    const STAGE: Stage = Stage::Dispersion;
+
+    type Format1 = format_1::OldState;
+    const FORMAT_1_FIELD: &str = "board";
+
+    fn upgrade(old: format_1::OldState, machine: &Machine) -> Self {
+        old.upgrade(machine)
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        self.board.change_set_up(change);
+        change.respell_tools(&mut self.work.tools);
+        for wear in self.work.tools.values_mut().filter_map(|tool| tool.wear.as_mut()) {
+            change.rename_operation(&mut wear.operation);
+        }
+        change.rename_operations(&mut self.work.features);
+        for state in self.work.features.values_mut().flat_map(BTreeMap::values_mut) {
+            state.forecast.machine.clone_from(&change.after.id);
+            change.respell_tool(&mut state.forecast.tool);
+        }
     }
 }
 
 impl Dispersion {
     pub fn new(plant: &Plant) -> Self {
-        Self {
-            site: plant.site.clone(),
-            topics: Topics::new(&plant.site),
-            posted: plant.webhook.as_ref().map(|webhook| webhook.kinds.clone()),
-        }
+        Self { topics: Topics::new(&plant.site), announcer: Announcer::new(plant) }
     }
 
-    fn open_alerts(&self, machine: &Machine, board: &Board) -> Publication {
-        Publication::state(
-            self.topics.open_alerts(&machine.cell, &machine.id),
-            &OpenAlerts { alerts: board.alerts() },
-        )
+    fn acknowledge(
+        &self,
+        machine: &Machine,
+        board: &mut Board,
+        seen: &Acknowledge,
+        time_us: i64,
+    ) -> Publication {
+        if board.acknowledge(&seen.alert_id, &seen.by) {
+            return self.announcer.open_alerts(machine, board);
+        }
+        let reason = &format!("no open alert is {:?}", seen.alert_id);
+        let notice = RefusalNotice { time_us, machine: &machine.id, index: None, reason };
+        Publication::event(self.topics.refused(&machine.id), &notice)
     }
 }
 
 impl Service for Dispersion {
-    const STAGE: Stage = Stage::Dispersion;
     type State = State;
+
+    const REPORTS_TOOLS: bool = true;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
         let State { board, work } = state;
@@ -148,66 +182,37 @@ impl Service for Dispersion {
             time_us: event.time_us,
         };
 
-        turn.watch_for_gaps(event.body.as_ref(), event.lost_before);
+        turn.watch_for_gaps(&event.body, event.lost_before);
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
             turn.wear(wear, finish);
         }
         match &event.body {
-            Some(Body::Window(window)) => {
-                let tool = turn.tool(&event.tool);
-                tool.cut_in_this_part_s += window.cutting_s;
-                tool.last_cut_us = tool.last_cut_us.max(event.time_us);
+            Body::SetUp(_) => turn.set_up(),
+            Body::Retirement => {
+                turn.posting.clear_where(|_| true, "the plant file no longer has this machine")
             }
-            Some(Body::Part(part)) => turn.part(&part.part),
-            Some(Body::Gauge(gauge)) => turn.gauge(gauge),
-            Some(Body::Offset(offset)) => turn.offset(offset),
-            Some(Body::Overload(overload)) => turn.posting.set(
-                Cause { kind: alert::OVERLOAD, tool: &event.tool, feature: None },
-                overload.is_raised.then(|| instructions::overload(overload)),
-                "the load is back under its limit",
-            ),
+            Body::Window(window) => turn.window(&event.tool, window.cutting_s),
+            Body::Part(part) => turn.part(&part.serial),
+            Body::Gauge(gauge) => turn.gauge(&event.operation, gauge),
+            Body::Offset(offset) => turn.offset(&event.operation, offset),
+            Body::Overload(overload) => turn.overload(&event.tool, overload),
             _ => {}
         }
         for chatter in &event.chatter {
-            turn.posting.set(
-                Cause { kind: alert::CHATTER, tool: &chatter.tool, feature: None },
-                chatter.is_raised.then(|| instructions::chatter(chatter)),
-                "the cut is calm again",
-            );
+            turn.chatter(chatter);
         }
-        event.tools.iter().for_each(|wear| turn.review_tool(&wear.tool));
+        for wear in &event.tools {
+            turn.review_tool(&wear.tool);
+        }
 
-        let mut board_has_changed = !event.alerts.is_empty();
-        if let Some(Body::Acknowledge(seen)) = &event.body {
-            if board.acknowledge(&seen.alert_id, &seen.by) {
-                board_has_changed = true;
-            } else {
-                let reason = &format!("no open alert is {:?}", seen.alert_id);
-                let notice = RefusalNotice {
-                    time_us: event.time_us,
-                    machine: &machine.id,
-                    index: None,
-                    reason,
-                };
-                out.publications
-                    .push(Publication::event(self.topics.refused(&machine.id), &notice));
-            }
+        if !event.alerts.is_empty() {
+            out.publications.push(self.announcer.open_alerts(machine, board));
         }
-        if board_has_changed {
-            out.publications.push(self.open_alerts(machine, board));
+        if let Body::Acknowledge(seen) = &event.body {
+            out.publications.push(self.acknowledge(machine, board, seen, event.time_us));
         }
         for alert in &event.alerts {
-            let topic = self.topics.alert(&machine.cell, &machine.id, &alert.kind);
-            let publication =
-                Publication::event(topic, &CloudEvent::new(&self.site, alert.clone()));
-            if self
-                .posted
-                .as_ref()
-                .is_some_and(|kinds| kinds.is_empty() || kinds.contains(&alert.kind))
-            {
-                out.spool.extend([&publication.json, "\n"]);
-            }
-            out.publications.push(publication);
+            self.announcer.announce(alert, out);
         }
     }
 
@@ -217,31 +222,33 @@ impl Service for Dispersion {
         State { work, .. }: &State,
         tool: &str,
     ) -> Option<Publication> {
-        let features = machine
-            .operation(tool)
-            .features
-            .iter()
-            .filter_map(|feature| work.features.get(&feature.id));
-        let report = work
-            .tools
-            .get(tool)?
-            .report(features.filter_map(|state| state.forecast.life_left_parts).min())?;
+        let features = machine.passes_of(tool).flat_map(|pass| work.known_features(pass));
+        let parts_left = features.filter_map(|state| state.forecast.life_left_parts).min();
+        let report = work.tools.get(tool)?.report(parts_left)?;
         Some(Publication::state(self.topics.tool(&machine.cell, &machine.id, tool), &report))
     }
 
     fn retained(&self, machine: &Machine, state: &State) -> Vec<Publication> {
-        state
-            .work
-            .tools
-            .keys()
-            .filter_map(|tool| self.report(machine, state, tool))
-            .chain([self.open_alerts(machine, &state.board)])
-            .collect()
+        let tools = state.work.tools.keys().filter_map(|tool| self.report(machine, state, tool));
+        tools.chain([self.announcer.open_alerts(machine, &state.board)]).collect()
     }
 }
 
 impl Work {
-    /// A feature's state, begun afresh if it is new or the plant file has made it another.
+    /// `None` if the feature is new, or the set-up has made it another.
+    fn known_feature(&self, operation: &Operation, feature: &Feature) -> Option<&FeatureState> {
+        let state = self.features.get(&operation.id)?.get(&feature.id)?;
+        Some(state).filter(|state| state.is_of(&operation.tool, feature))
+    }
+
+    fn known_features<'a>(
+        &'a self,
+        operation: &'a Operation,
+    ) -> impl Iterator<Item = &'a FeatureState> {
+        operation.features.iter().filter_map(|feature| self.known_feature(operation, feature))
+    }
+
+    /// A feature's state, begun afresh if it is not known.
     fn feature(
         &mut self,
         machine: &Machine,
@@ -249,7 +256,8 @@ impl Work {
         feature: &Feature,
     ) -> (&mut FeatureState, &Tool, &Rhythm) {
         let fresh = || FeatureState::new(&machine.id, &operation.tool, feature);
-        let state = self.features.entry(feature.id.clone()).or_insert_with(fresh);
+        let of_operation = self.features.entry(operation.id.clone()).or_default();
+        let state = of_operation.entry(feature.id.clone()).or_insert_with(fresh);
         if !state.is_of(&operation.tool, feature) {
             *state = fresh();
         }

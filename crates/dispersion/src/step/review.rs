@@ -1,28 +1,40 @@
 //! Decides which alerts a feature, and a tool, call for.
 
-use cutwin_api::{alert, condition};
+use cutwin_alerts::{Cause, Due, Instruction, instructions};
+use cutwin_api::{AlertKind, Condition, v1::ToolWear};
 use cutwin_cutting::size::{Action, Situation};
 use cutwin_plant::{Feature, Operation};
+use cutwin_step::Alert;
 
 use super::Turn;
-use crate::{
-    board::{Cause, Instruction},
-    instructions,
-    rhythm::Due,
-};
 
 pub(super) fn correction<'a>(operation: &'a Operation, feature: &'a Feature) -> Cause<'a> {
-    Cause { kind: alert::OFFSET_CORRECTION, tool: &operation.tool, feature: Some(&feature.id) }
+    Cause { kind: AlertKind::OffsetCorrection, tool: &operation.tool, feature: Some(&feature.id) }
 }
 
-fn of_tool<'a>(kind: &'static str, operation: &'a Operation) -> Cause<'a> {
+fn of_tool<'a>(kind: AlertKind, operation: &'a Operation) -> Cause<'a> {
     Cause { kind, tool: &operation.tool, feature: None }
+}
+
+/// Whether a broken or missing tool would cause such an alert too.
+fn follows_from_fault(kind: AlertKind) -> bool {
+    match kind {
+        AlertKind::OffsetCorrection
+        | AlertKind::GaugeRequest
+        | AlertKind::ToolChange
+        | AlertKind::Roughness => true,
+        AlertKind::ToolBroken
+        | AlertKind::ToolMissing
+        | AlertKind::Overload
+        | AlertKind::Chatter
+        | AlertKind::DataGap => false,
+    }
 }
 
 impl Turn<'_> {
     pub(super) fn review_feature(&mut self, operation: &Operation, feature: &Feature) {
         // A late reading of another program's part is kept, but its offset would move this one's.
-        if self.machine.operation(&operation.tool).id != operation.id {
+        if !self.machine.runs(operation) {
             return;
         }
         let cause = correction(operation, feature);
@@ -50,14 +62,17 @@ impl Turn<'_> {
             return;
         }
         let is_requested =
-            self.posting.board.find(Cause { kind: alert::GAUGE_REQUEST, ..cause }).is_some();
+            self.posting.board.find(Cause { kind: AlertKind::GaugeRequest, ..cause }).is_some();
         let request = match state.tracker.held_mm() {
             Some(held_mm) if feature.control.tolerance.room_mm(held_mm) < 0.0 => {
                 Some(instructions::gauge_again(feature, held_mm))
             }
-            _ => (state.is_reading_overdue(feature)
-                && (outlook.action == Action::Gauge || is_requested))
-                .then(|| instructions::gauge(feature)),
+            _ if state.is_reading_overdue(feature)
+                && (outlook.action == Action::Gauge || is_requested) =>
+            {
+                Some(instructions::gauge(feature))
+            }
+            _ => None,
         };
         let instruction = change_mm
             .map(|change_mm| instructions::correct(feature, change_mm, due.unwrap_or_default()));
@@ -67,7 +82,7 @@ impl Turn<'_> {
             &format!("do not move {}: the offset is withdrawn", feature.id),
         );
         self.posting.set(
-            Cause { kind: alert::GAUGE_REQUEST, ..cause },
+            Cause { kind: AlertKind::GaugeRequest, ..cause },
             request,
             &format!("{} has been gauged", feature.id),
         );
@@ -78,8 +93,9 @@ impl Turn<'_> {
         let factor = if self.posting.board.find(cause).is_some() { 3 } else { 1 };
         match (due.parts, due.seconds) {
             (Some(parts), _) => parts <= self.work.rhythm.lead_parts(self.machine).max(1) * factor,
-            (None, seconds) => seconds
-                .is_some_and(|seconds| seconds <= self.machine.lead_time_s * f64::from(factor)),
+            (None, seconds) => seconds.is_some_and(|seconds| {
+                seconds <= self.machine.timing.lead_time_s * f64::from(factor)
+            }),
         }
     }
 
@@ -91,29 +107,24 @@ impl Turn<'_> {
         else {
             return;
         };
-        let is = |name: &str| tool.wear.as_ref().is_some_and(|wear| wear.condition == name);
-        let faults = [
-            (alert::TOOL_BROKEN, is(condition::BROKEN).then(instructions::broken)),
-            (alert::TOOL_MISSING, is(condition::MISSING).then(instructions::missing)),
-        ];
-        let is_sound = tool.is_sound();
-        if !is_sound {
-            let follows = |alert: &cutwin_api::v1::Alert| {
-                alert.tool == operation.tool
-                    && ![alert::OVERLOAD, alert::CHATTER].contains(&alert.kind.as_str())
-                    && faults.iter().all(|(kind, _)| alert.kind != *kind)
-            };
+        let condition = tool.wear.as_ref().map_or(Condition::Sound, ToolWear::edge_condition);
+        if condition != Condition::Sound {
+            let follows =
+                |alert: &Alert| alert.tool == operation.tool && follows_from_fault(alert.kind);
             self.posting
                 .clear_where(follows, "this is withdrawn until the tool has been looked at");
         }
-        for (kind, instruction) in faults {
-            self.posting.set(
-                of_tool(kind, operation),
-                instruction,
-                "the load no longer shows this",
-            );
+        for (kind, fault, instruction) in [
+            (AlertKind::ToolBroken, Condition::Broken, instructions::broken as fn() -> Instruction),
+            (AlertKind::ToolMissing, Condition::Missing, instructions::missing),
+        ] {
+            if condition == fault {
+                self.posting.post(of_tool(kind, operation), instruction());
+            } else {
+                self.posting.clear(of_tool(kind, operation), "the load no longer shows this");
+            }
         }
-        if is_sound {
+        if condition == Condition::Sound {
             self.review_life(operation);
             self.review_finish(operation);
         }
@@ -126,29 +137,32 @@ impl Turn<'_> {
         else {
             return;
         };
-        let (cause, finish) = (of_tool(alert::ROUGHNESS, operation), &tool.finish);
+        let cause = of_tool(AlertKind::Roughness, operation);
+        let finish = &tool.finish;
         let due = finish
             .due_in_s
             .map(|cut_s| tool.after_cutting(cut_s, &self.work.rhythm))
             .filter(|due| self.is_near(cause, due));
         let is_open = |cause: Cause<'_>| self.posting.board.find(cause).is_some();
-        let is_covered = is_open(of_tool(alert::TOOL_CHANGE, operation)) && !is_open(cause);
+        let is_covered = is_open(of_tool(AlertKind::ToolChange, operation)) && !is_open(cause);
         let instruction = due.and_then(|due| match finish.feed_at_limit_mm_rev {
             Some(feed_mm_rev) if !finish.fresh_edge_holds => {
                 Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
             }
-            _ => (!is_covered).then(|| instructions::rough_from_wear(ra_max_um, due)),
+            _ if is_covered => None,
+            _ => Some(instructions::rough_from_wear(ra_max_um, due)),
         });
         self.posting.set(cause, instruction, "the finish is clear of its limit");
     }
 
     fn review_life(&mut self, operation: &Operation) {
         let Some(tool) = self.work.tools.get(&operation.tool) else { return };
-        let (cause, rhythm) = (of_tool(alert::TOOL_CHANGE, operation), &self.work.rhythm);
+        let cause = of_tool(AlertKind::ToolChange, operation);
+        let rhythm = &self.work.rhythm;
         let is_asked_for = self
             .posting
             .board
-            .find(of_tool(alert::ROUGHNESS, operation))
+            .find(of_tool(AlertKind::Roughness, operation))
             .is_some_and(|open| open.reason == "wear");
         if is_asked_for && self.posting.board.find(cause).is_none() {
             return;
@@ -163,7 +177,7 @@ impl Turn<'_> {
             );
         }
         for state in
-            operation.features.iter().filter_map(|feature| self.work.features.get(&feature.id))
+            self.machine.passes_of(&operation.tool).flat_map(|pass| self.work.known_features(pass))
         {
             let forecast = &state.forecast;
             let scatter_due =

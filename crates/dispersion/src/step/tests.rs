@@ -1,8 +1,10 @@
+use cutwin_alerts::instructions;
 use cutwin_api::{
-    condition,
+    AlertKind, Condition,
     stream::{Blindness, Window, blindness::Stage},
-    v1::{Acknowledge, Finish, Gauge, Offset, Part, ToolWear},
+    v1::{Acknowledge, Finish, Gauge, Offset, ToolWear},
 };
+use cutwin_step::{Alert, FinishedPart};
 
 use super::*;
 
@@ -16,6 +18,10 @@ struct Lathe {
     time_us: i64,
     parts: u32,
     alerts: Vec<Alert>,
+}
+
+fn event(body: Body) -> Event {
+    Event::new("lathe-1", 0, String::new(), body)
 }
 
 impl Lathe {
@@ -51,13 +57,16 @@ impl Lathe {
     }
 
     fn send(&mut self, body: Body) {
-        self.send_event(Event { body: Some(body), ..Event::default() });
+        self.send_event(event(body));
     }
 
     fn part(&mut self) {
         self.time_us += CYCLE_US;
         self.parts += 1;
-        self.send(Body::Part(Part { part: self.parts.to_string() }));
+        self.send(Body::Part(FinishedPart {
+            serial: self.parts.to_string(),
+            ..FinishedPart::default()
+        }));
     }
 
     fn gauge(&mut self, error_um: f64, part: &str) {
@@ -76,7 +85,7 @@ impl Lathe {
         for part in 0..200 {
             self.make(rate_um * f64::from(part));
             if let Some(change_mm) =
-                self.open(alert::OFFSET_CORRECTION).and_then(|alert| alert.change_mm)
+                self.open(AlertKind::OffsetCorrection).and_then(|alert| alert.change_mm)
             {
                 return (rate_um * f64::from(part), change_mm * 1000.0);
             }
@@ -93,6 +102,7 @@ impl Lathe {
         let wear = ToolWear {
             edge_started_us,
             tool: "T3".into(),
+            operation: "pin-finish".into(),
             edge,
             vb_mm,
             vb_max_mm: 0.3,
@@ -105,36 +115,42 @@ impl Lathe {
         self.send_event(Event {
             tools: vec![wear],
             finishes: vec![Finish::default()],
-            ..Event::default()
+            ..event(Body::Visit(Default::default()))
         });
     }
 
-    fn tell(&mut self, condition: &str, life_left_s: f64, finish: Finish) {
+    fn tell(&mut self, condition: Condition, life_left_s: f64, finish: Finish) {
         let wear = ToolWear {
             tool: "T3".into(),
+            operation: "pin-finish".into(),
             edge: 1,
             life_left_s,
             pace: 1.0,
             speed_m_min: 160.0,
             feed_mm_rev: 0.12,
-            condition: condition.into(),
+            condition: condition.name().into(),
             ..ToolWear::default()
         };
-        self.send_event(Event { tools: vec![wear], finishes: vec![finish], ..Event::default() });
+        self.send_event(Event {
+            tools: vec![wear],
+            finishes: vec![finish],
+            ..event(Body::Visit(Default::default()))
+        });
     }
 
-    fn kinds_open(&self) -> Vec<String> {
-        self.state.alerts().into_iter().map(|alert| alert.kind).collect()
+    fn kinds_open(&self) -> Vec<AlertKind> {
+        self.state.alerts().iter().filter_map(|alert| alert.known_kind()).collect()
     }
 
     /// Drifts by `rate_um` a part and enters every offset at once. Returns the errors made, and the offsets.
     fn obey(&mut self, parts: u32, rate_um: f64) -> (Vec<f64>, Vec<f64>) {
-        let (mut errors_um, mut offsets_um) = (Vec::new(), Vec::new());
+        let mut errors_um = Vec::new();
+        let mut offsets_um = Vec::new();
         for part in 0..parts {
             errors_um.push(rate_um * f64::from(part) + offsets_um.iter().sum::<f64>());
             self.make(errors_um[part as usize]);
             if let Some(change_mm) =
-                self.open(alert::OFFSET_CORRECTION).and_then(|alert| alert.change_mm)
+                self.open(AlertKind::OffsetCorrection).and_then(|alert| alert.change_mm)
             {
                 offsets_um.push((change_mm * 1000.0).round());
                 self.offset(change_mm * 1000.0);
@@ -143,20 +159,24 @@ impl Lathe {
         (errors_um, offsets_um)
     }
 
-    fn open(&self, kind: &str) -> Option<Alert> {
-        self.state.alerts().into_iter().find(|alert| alert.kind == kind)
+    fn open(&self, kind: AlertKind) -> Option<Alert> {
+        self.state
+            .alerts()
+            .into_iter()
+            .filter_map(Alert::from_message)
+            .find(|alert| alert.kind == kind)
     }
 
-    fn states(&self, kind: &str) -> Vec<&str> {
+    fn states(&self, kind: AlertKind) -> Vec<&str> {
         self.alerts
             .iter()
             .filter(|alert| alert.kind == kind)
-            .map(|alert| alert.state.as_str())
+            .map(|alert| alert.state.name())
             .collect()
     }
 
     fn forecast(&self) -> &SizeForecast {
-        &self.state.work.features["od-25"].forecast
+        &self.state.work.features["pin-finish"]["od-25"].forecast
     }
 
     fn centre_um(&self) -> f64 {
@@ -174,7 +194,7 @@ fn a_drift_either_way_is_corrected_in_time_and_across_the_tolerance() {
             (-17.0..-5.0).contains(&((error_um + change_um) * rate_um.signum())),
             "{error_um} {change_um}"
         );
-        let alert = lathe.open(alert::OFFSET_CORRECTION).unwrap();
+        let alert = lathe.open(AlertKind::OffsetCorrection).unwrap();
         let parts = alert.due_in_parts.unwrap();
         assert_eq!(alert.due_in_s, Some(f64::from(parts) * 30.0));
         assert!(alert.message.starts_with(&format!(
@@ -190,7 +210,7 @@ fn a_reported_offset_clears_the_alert_and_is_not_asked_for_again() {
     let (error_um, change_um) = lathe.drift_until_asked(0.5);
     lathe.offset(change_um);
     (1..10).for_each(|part| lathe.make(error_um + change_um + 0.5 * f64::from(part)));
-    assert_eq!(lathe.states(alert::OFFSET_CORRECTION), ["raised", "cleared"]);
+    assert_eq!(lathe.states(AlertKind::OffsetCorrection), ["raised", "cleared"]);
     assert_eq!(lathe.alerts.last().unwrap().change_mm, Some(0.0));
 }
 
@@ -199,7 +219,7 @@ fn an_offset_that_nobody_reported_shows_in_the_readings_and_counts_once() {
     let mut lathe = Lathe::new();
     let (error_um, change_um) = lathe.drift_until_asked(0.5);
     lathe.make(error_um + change_um);
-    assert_eq!(lathe.states(alert::OFFSET_CORRECTION), ["raised", "cleared"]);
+    assert_eq!(lathe.states(AlertKind::OffsetCorrection), ["raised", "cleared"]);
     lathe.offset(change_um);
     assert!((lathe.centre_um() - (error_um + change_um)).abs() < 3.0);
     assert_eq!(lathe.forecast().offset_mm, change_um / 1000.0);
@@ -210,9 +230,9 @@ fn an_ignored_alert_stays_one_alert_and_its_offset_grows() {
     let mut lathe = Lathe::new();
     let (error_um, change_um) = lathe.drift_until_asked(0.5);
     (1..30).for_each(|part| lathe.make(error_um + 0.5 * f64::from(part)));
-    let states = lathe.states(alert::OFFSET_CORRECTION);
+    let states = lathe.states(AlertKind::OffsetCorrection);
     assert!(states.len() <= 5 && states[1..].iter().all(|state| *state == "updated"), "{states:?}");
-    let alert = lathe.open(alert::OFFSET_CORRECTION).unwrap();
+    let alert = lathe.open(AlertKind::OffsetCorrection).unwrap();
     assert!(alert.change_mm.unwrap() * 1000.0 < change_um - 8.0 && alert.message.ends_with("now"));
 }
 
@@ -220,7 +240,8 @@ fn an_ignored_alert_stays_one_alert_and_its_offset_grows() {
 fn parts_queued_for_the_gauge_do_not_get_the_error_corrected_twice() {
     for by_serial in [false, true] {
         let mut lathe = Lathe::with(if by_serial { "" } else { "gauge_delay_parts = 4" });
-        let (mut made, mut offset_um) = (Vec::new(), 0.0);
+        let mut made = Vec::new();
+        let mut offset_um = 0.0;
         for part in 0..50 {
             made.push(0.5 * f64::from(part) + offset_um);
             lathe.part();
@@ -231,13 +252,13 @@ fn parts_queued_for_the_gauge_do_not_get_the_error_corrected_twice() {
                 );
             }
             if let Some(change_mm) =
-                lathe.open(alert::OFFSET_CORRECTION).and_then(|alert| alert.change_mm)
+                lathe.open(AlertKind::OffsetCorrection).and_then(|alert| alert.change_mm)
             {
                 offset_um += change_mm * 1000.0;
                 lathe.offset(change_mm * 1000.0);
             }
         }
-        assert_eq!(lathe.states(alert::OFFSET_CORRECTION), ["raised", "cleared"]);
+        assert_eq!(lathe.states(AlertKind::OffsetCorrection), ["raised", "cleared"]);
         assert!(made.iter().all(|error_um| error_um.abs() < 18.0));
     }
 }
@@ -247,13 +268,15 @@ fn one_wild_reading_gives_no_offset_and_a_second_like_it_does() {
     let mut lathe = Lathe::new();
     (0..20).for_each(|_| lathe.make(0.0));
     lathe.make(45.0);
-    assert!(lathe.open(alert::GAUGE_REQUEST).unwrap().message.contains("gauge od-25 again"));
+    assert!(lathe.open(AlertKind::GaugeRequest).unwrap().message.contains("gauge od-25 again"));
     lathe.make(0.0);
-    assert!(lathe.states(alert::OFFSET_CORRECTION).is_empty() && lathe.state.alerts().is_empty());
+    assert!(
+        lathe.states(AlertKind::OffsetCorrection).is_empty() && lathe.state.alerts().is_empty()
+    );
     lathe.make(24.0);
     lathe.make(24.0);
     assert!(
-        (lathe.open(alert::OFFSET_CORRECTION).unwrap().change_mm.unwrap() + 0.024).abs() < 0.004
+        (lathe.open(AlertKind::OffsetCorrection).unwrap().change_mm.unwrap() + 0.024).abs() < 0.004
     );
 }
 
@@ -261,7 +284,7 @@ fn one_wild_reading_gives_no_offset_and_a_second_like_it_does() {
 fn a_size_that_was_never_gauged_gets_a_request_for_a_reading_and_no_offset() {
     let mut lathe = Lathe::new();
     (0..50).for_each(|_| lathe.part());
-    assert_eq!((lathe.states(alert::GAUGE_REQUEST), lathe.alerts.len()), (vec!["raised"], 1));
+    assert_eq!((lathe.states(AlertKind::GaugeRequest), lathe.alerts.len()), (vec!["raised"], 1));
 }
 
 #[test]
@@ -271,17 +294,19 @@ fn readings_alone_stand_for_parts() {
         lathe.time_us += CYCLE_US;
         lathe.gauge(0.5 * f64::from(part), "");
     }
-    assert!(lathe.open(alert::OFFSET_CORRECTION).unwrap().due_in_s.is_some());
+    assert!(lathe.open(AlertKind::OffsetCorrection).unwrap().due_in_s.is_some());
 }
 
 #[test]
 fn a_band_wider_than_the_tolerance_asks_for_a_new_edge_instead() {
     let mut lathe = Lathe::new();
-    (0..60).for_each(|part| {
+    (0..60).for_each(|part: u32| {
         lathe.make(f64::from(part) * 0.3 * [1.0, -0.7, 0.2, -1.0, 0.6][part as usize % 5])
     });
-    assert!(lathe.open(alert::TOOL_CHANGE).unwrap().message.contains("od-25 scatters too widely"));
-    assert_eq!(lathe.open(alert::OFFSET_CORRECTION), None);
+    assert!(
+        lathe.open(AlertKind::ToolChange).unwrap().message.contains("od-25 scatters too widely")
+    );
+    assert_eq!(lathe.open(AlertKind::OffsetCorrection), None);
 }
 
 #[test]
@@ -293,7 +318,7 @@ fn a_worn_tool_is_announced_then_due_and_a_new_edge_clears_everything() {
         lathe.wear(1, 0.29, life_left_s);
     }
     lathe.wear(2, 0.0, 1800.0);
-    assert_eq!(lathe.states(alert::TOOL_CHANGE), ["raised", "updated", "cleared"]);
+    assert_eq!(lathe.states(AlertKind::ToolChange), ["raised", "updated", "cleared"]);
     assert_eq!((lathe.state.alerts().len(), lathe.forecast().readings), (0, 0));
 
     lathe.gauge(19.0, "");
@@ -311,12 +336,12 @@ fn a_flapping_link_gives_one_alert() {
             Body::Window(Window::default())
         };
         lathe.send_event(Event {
-            body: Some(body),
+            body,
             lost_before: u64::from(second == 50),
-            ..Event::default()
+            ..event(Body::Visit(Default::default()))
         });
     }
-    assert_eq!(lathe.states(alert::DATA_GAP), ["raised", "cleared"]);
+    assert_eq!(lathe.states(AlertKind::DataGap), ["raised", "cleared"]);
 }
 
 #[test]
@@ -325,7 +350,7 @@ fn an_alert_for_a_feature_that_has_left_the_plant_file_is_cleared() {
     lathe.drift_until_asked(0.5);
     lathe.plant = Plant::parse(&PLANT.replace("od-25", "od-26")).unwrap();
     lathe.part();
-    assert_eq!(lathe.states(alert::OFFSET_CORRECTION), ["raised", "cleared"]);
+    assert_eq!(lathe.states(AlertKind::OffsetCorrection), ["raised", "cleared"]);
 }
 
 #[test]
@@ -333,7 +358,7 @@ fn a_wild_first_reading_gives_no_offset() {
     for error_um in [-60.0, -24.0, 24.0, 39.0] {
         let mut lathe = Lathe::new();
         lathe.make(error_um);
-        assert_eq!(lathe.kinds_open(), [alert::GAUGE_REQUEST], "{error_um}");
+        assert_eq!(lathe.kinds_open(), [AlertKind::GaugeRequest], "{error_um}");
     }
 }
 
@@ -350,7 +375,7 @@ fn an_offset_entered_wrongly_or_not_at_all_is_found_and_made_good() {
             "{entered}: {} {true_um}",
             lathe.centre_um()
         );
-        assert_eq!(lathe.open(alert::OFFSET_CORRECTION).is_some(), entered != 0.5, "{entered}");
+        assert_eq!(lathe.open(AlertKind::OffsetCorrection).is_some(), entered != 0.5, "{entered}");
     }
 }
 
@@ -395,7 +420,7 @@ fn corrections_are_capped_and_a_spent_edge_is_changed() {
     let mut lathe = Lathe::with("max_correction_mm = 0.01\nmax_total_mm = 0.025");
     assert_eq!(lathe.obey(120, 0.5).1, [-10.0, -10.0, -5.0]);
     assert!(
-        lathe.open(alert::TOOL_CHANGE).unwrap().message.contains("has had -0.025 mm of offset")
+        lathe.open(AlertKind::ToolChange).unwrap().message.contains("has had -0.025 mm of offset")
     );
 }
 
@@ -452,11 +477,11 @@ fn the_lead_is_the_plant_files() {
 fn a_faulty_tool_has_one_alert_and_no_offset() {
     let mut lathe = Lathe::new();
     lathe.drift_until_asked(0.5);
-    lathe.tell(condition::BROKEN, 0.0, Finish::default());
+    lathe.tell(Condition::Broken, 0.0, Finish::default());
     (0..3).for_each(|_| lathe.make(70.0));
-    assert_eq!(lathe.kinds_open(), [alert::TOOL_BROKEN]);
-    lathe.tell(condition::MISSING, 0.0, Finish::default());
-    assert_eq!(lathe.kinds_open(), [alert::TOOL_MISSING]);
+    assert_eq!(lathe.kinds_open(), [AlertKind::ToolBroken]);
+    lathe.tell(Condition::Missing, 0.0, Finish::default());
+    assert_eq!(lathe.kinds_open(), [AlertKind::ToolMissing]);
 }
 
 #[test]
@@ -472,12 +497,12 @@ fn a_finish_near_its_limit_gets_one_instruction() {
         (false, "lower the feed to 0.1 mm/rev"),
     ] {
         let mut lathe = Lathe::new();
-        lathe.tell(condition::SOUND, 900.0, finish(fresh_edge_holds));
-        assert!(lathe.open(alert::ROUGHNESS).unwrap().message.contains(words));
+        lathe.tell(Condition::Sound, 900.0, finish(fresh_edge_holds));
+        assert!(lathe.open(AlertKind::Roughness).unwrap().message.contains(words));
     }
     let mut lathe = Lathe::new();
-    lathe.tell(condition::SOUND, 120.0, finish(true));
-    assert_eq!(lathe.kinds_open(), [alert::TOOL_CHANGE]);
+    lathe.tell(Condition::Sound, 120.0, finish(true));
+    assert_eq!(lathe.kinds_open(), [AlertKind::ToolChange]);
 }
 
 #[test]

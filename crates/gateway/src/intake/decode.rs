@@ -1,17 +1,17 @@
 //! Reads a machine's message, in either encoding.
 
 use cutwin_api::{
-    Encoding, MAX_MESSAGE_BYTES,
-    v1::{MachineEvent, Sample, machine_event::Kind},
+    Encoding,
+    v1::{EventBatch, MachineEvent, Sample, machine_event::Kind},
 };
 use cutwin_bus::Message;
 use cutwin_plant::excerpt;
-use prost::{
-    DecodeError,
-    encoding::{self, DecodeContext},
-};
+use prost::{DecodeError, Message as _, decode_length_delimiter};
 
-use crate::{Events, json};
+use crate::{Events, Refusal, json};
+
+/// The key of `EventBatch.events`: field 2, of a given length.
+const EVENT_KEY: usize = 2 << 3 | 2;
 
 /// An error refuses the whole message.
 pub(super) fn decode(
@@ -19,53 +19,65 @@ pub(super) fn decode(
     machine: &str,
     encoding: Option<Encoding>,
     events: &mut Events,
-) -> Result<(), String> {
-    let bytes = message.payload.as_deref().map_err(|size| {
-        format!("the message has {size} bytes, and the limit is {MAX_MESSAGE_BYTES}")
-    })?;
-    match encoding.ok_or("the topic must end at the machine for JSON, or in /protobuf")? {
+) -> Result<(), Refusal> {
+    let bytes = message.payload.as_deref().map_err(|size| Refusal::TooLarge(*size))?;
+    match encoding.ok_or(Refusal::UnknownEncoding)? {
         Encoding::Protobuf => is_own(&read_batch(bytes, events)?, machine),
         Encoding::Json => json::read(bytes, events),
     }
 }
 
-pub(super) fn is_own(named: &str, machine: &str) -> Result<(), String> {
-    match named.is_empty() || named == machine {
-        true => Ok(()),
-        false => Err(format!("machine {:?} is not the topic's machine", excerpt(named))),
+pub(super) fn is_own(named: &str, machine: &str) -> Result<(), Refusal> {
+    if named.is_empty() || named == machine {
+        return Ok(());
     }
+    Err(Refusal::OtherMachine(excerpt(named).to_owned()))
 }
 
 /// Does what `EventBatch::decode` does, without an allocation for each event. Gives the machine.
-fn read_batch(mut bytes: &[u8], events: &mut Events) -> Result<String, String> {
-    let (mut machine, context) = (String::new(), DecodeContext::default);
-    let bad = |why: DecodeError| format!("the message is not an EventBatch: {why}");
+fn read_batch(mut bytes: &[u8], events: &mut Events) -> Result<String, Refusal> {
+    let mut rest_of_batch = EventBatch::default();
     events.clear();
     while !bytes.is_empty() {
-        match encoding::decode_key(&mut bytes).map_err(bad)? {
-            (1, wire) => encoding::string::merge(wire, &mut machine, &mut bytes, context()),
-            (2, wire) => {
-                let (event, mut again) = (&mut events.add()?.event, bytes);
-                encoding::message::merge(wire, event, &mut bytes, context()).map_err(bad)?;
-                if !matches!(&event.kind, Some(Kind::Sample(own)) if *own == Sample::default()) {
-                    continue;
-                }
-                // It may be of no kind at all.
-                *event = MachineEvent::default();
-                encoding::message::merge(wire, event, &mut again, context())
-            }
-            (tag, wire) => encoding::skip_field(wire, tag, &mut bytes, context()),
+        let from_key = bytes;
+        let (key, value) = take_field(&mut bytes)?;
+        if key != EVENT_KEY {
+            rest_of_batch.merge(&from_key[..from_key.len() - bytes.len()]).map_err(not_protobuf)?;
+            continue;
         }
-        .map_err(bad)?;
+        let event = &mut events.add()?.event;
+        event.merge(value).map_err(not_protobuf)?;
+        // The slot began as an empty sample, so the event may be of no kind at all.
+        if matches!(&event.kind, Some(Kind::Sample(own)) if *own == Sample::default()) {
+            *event = MachineEvent::decode(value).map_err(not_protobuf)?;
+        }
     }
-    Ok(machine)
+    Ok(rest_of_batch.machine)
+}
+
+/// Takes one field off `bytes`, and gives its key and the bytes of its value.
+fn take_field<'a>(bytes: &mut &'a [u8]) -> Result<(usize, &'a [u8]), Refusal> {
+    let key = decode_length_delimiter(&mut *bytes).map_err(not_protobuf)?;
+    let length = match key & 7 {
+        0 => decode_length_delimiter(&mut *bytes).map(|_| 0).map_err(not_protobuf)?,
+        1 => 8,
+        2 => decode_length_delimiter(&mut *bytes).map_err(not_protobuf)?,
+        5 => 4,
+        other => return Err(Refusal::NotProtobuf(format!("it has a field of wire type {other}"))),
+    };
+    let value =
+        bytes.split_off(..length).ok_or_else(|| Refusal::NotProtobuf("it is cut short".into()))?;
+    Ok((key, value))
+}
+
+fn not_protobuf(why: DecodeError) -> Refusal {
+    Refusal::NotProtobuf(why.to_string())
 }
 
 #[cfg(test)]
 mod tests {
-    use cutwin_api::v1::{EventBatch, Part};
+    use cutwin_api::v1::Part;
     use proptest::prelude::*;
-    use prost::Message as _;
 
     use super::*;
 
@@ -79,7 +91,7 @@ mod tests {
             sequence,
             kind,
         });
-        ("m?", prop::collection::vec(event, 0..4), prop::collection::vec(0..32u8, 0..3)).prop_map(
+        ("m?", prop::collection::vec(event, 0..4), prop::collection::vec(0..27u8, 0..3)).prop_map(
             |(machine, events, junk)| {
                 [EventBatch { machine, events }.encode_to_vec(), junk].concat()
             },

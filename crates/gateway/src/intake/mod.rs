@@ -1,8 +1,11 @@
 //! Takes a cell's messages off the bus, and gives each to its machine's state.
 
+#![allow(clippy::disallowed_methods, reason = "what arrives is dated here, before any step")]
+
 mod decode;
+mod edits;
+mod machine_turn;
 mod refusals;
-mod visit;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -11,25 +14,21 @@ use std::{
 };
 
 use cutwin_api::{
-    Publication, RefusalNotice, Stage, Topics,
-    stream::SourceBatch,
-    time,
+    Encoding, Publication, RefusalNotice, Topics, time,
     v1::{BatchOutcome, EventBatch, FeedAdvice},
 };
-use cutwin_bus::{Annex, Intake, Message, Outputs, Turn};
+use cutwin_bus::{Intake, Message, Turn};
 use cutwin_plant::{Machine, Plant, excerpt};
-use prost::Message as _;
+use cutwin_step::{Body, Outputs, SharedStates, lock};
 use tokio::sync::broadcast;
 
 use self::{
     decode::{decode, is_own},
+    machine_turn::MachineTurn,
     refusals::Refusals,
-    visit::Visit,
 };
 use crate::{
-    Events, State,
-    allowance::{self, Allowance},
-    freshness::Freshness,
+    Events, Refusal, SourceBatch, State, allowance::Allowance, freshness::Freshness, put_in_force,
 };
 
 /// To notice a misspelt machine, one gateway must read every cell's messages. A plant with more
@@ -43,7 +42,9 @@ pub struct Gateway {
     plant: Arc<Plant>,
     cell: String,
     topics: Topics,
-    reads_all_input: bool,
+    states: SharedStates<State>,
+    /// Those of its cell.
+    machines: Vec<Arc<Machine>>,
     runs_a_feed_loop: bool,
     refusals: Refusals,
     events: Events,
@@ -54,7 +55,6 @@ pub struct Gateway {
     watched_us: i64,
     /// Carries the accepted events to whoever records them.
     tap: broadcast::Sender<EventBatch>,
-    sourced_topic: String,
 }
 
 /// What is known of a machine by the gateway's own clock, and so is not stored.
@@ -65,184 +65,249 @@ struct Sender {
 }
 
 impl Gateway {
-    pub fn new(plant: Arc<Plant>, cell: &str, tap: broadcast::Sender<EventBatch>) -> Self {
-        let machines = || plant.machines.values().filter(|machine| machine.cell == cell);
-        let mut operations = machines().flat_map(|machine| &machine.all_operations);
+    pub(crate) fn new(
+        plant: Arc<Plant>,
+        cell: &str,
+        states: SharedStates<State>,
+        tap: broadcast::Sender<EventBatch>,
+    ) -> Self {
         Self {
             cell: cell.to_owned(),
             topics: Topics::new(&plant.site),
-            reads_all_input: plant.machines.len() <= SMALL_PLANT
-                && plant.cells().first() == Some(&cell),
-            runs_a_feed_loop: operations.any(|operation| operation.is_governed()),
+            plant,
+            states,
+            machines: Vec::new(),
+            runs_a_feed_loop: false,
             refusals: Refusals::default(),
             events: Events::default(),
-            senders: machines().map(|machine| (machine.id.clone(), Sender::default())).collect(),
-            waiting: machines().map(|machine| machine.id.clone()).collect(),
+            senders: HashMap::new(),
+            waiting: BTreeSet::new(),
             watched_us: 0,
             tap,
-            sourced_topic: Topics::new(&plant.site).sourced(),
-            plant: plant.clone(),
         }
     }
 
-    fn visit(
+    /// Gives what `work` makes of a machine its places in that machine's log.
+    fn work_on(
         &mut self,
-        machine: &Machine,
+        machine: &Arc<Machine>,
         now_us: i64,
-        Turn { states, out, health }: Turn<'_, State>,
-        work: impl FnOnce(&mut Visit<'_>),
+        Turn { out, health }: Turn<'_>,
+        work: impl FnOnce(&mut MachineTurn<'_>),
     ) -> BatchOutcome {
-        let (first_new, numbered) = (out.events.len(), states.change(&machine.id));
-        let mut visit = Visit {
+        let mut states = lock(&self.states);
+        let log = states.change(&machine.id);
+        let first_new = out.events.len();
+        put_in_force(log, machine, None, &mut out.events);
+        let mut turn = MachineTurn {
             machine,
-            numbered,
+            state: &mut log.state,
             out,
             health,
             refusals: &mut self.refusals,
             topics: &self.topics,
             now_us,
-            tapped: (self.tap.receiver_count() > 0).then(Vec::new),
+            tapped: Some(Vec::new()).filter(|_| self.tap.receiver_count() > 0),
             outcome: BatchOutcome::default(),
         };
-        work(&mut visit);
-        visit.number_from(first_new);
-        let Visit { tapped, outcome, .. } = visit;
+        work(&mut turn);
+        let MachineTurn { tapped, outcome, .. } = turn;
+
+        log.number(&mut out.events[first_new..], now_us);
+        for event in &out.events[first_new..] {
+            if let Body::Gap(gap) = &event.body {
+                health.count_lost(gap.lost);
+            }
+        }
         health.count_events(outcome.accepted.into(), outcome.repeated.into());
         if let Some(events) = tapped.filter(|events| !events.is_empty()) {
             // This fails only when the last watcher has just left.
             drop(self.tap.send(EventBatch { machine: machine.id.clone(), events }));
         }
-        if numbered.state.numbering.is_waiting() {
+        if log.state.numbering.is_waiting() {
             self.waiting.insert(machine.id.clone());
         }
-        self.send_override(machine, &mut numbered.state, now_us, out);
+        if let Some(sender) = self.senders.get_mut(&machine.id) {
+            sender.pass_on_override(machine, &mut log.state, now_us, &self.topics, out);
+        }
         outcome
     }
 
-    fn take_sourced(&mut self, message: &Message, turn: Turn<'_, State>) -> Option<BatchOutcome> {
-        let SourceBatch { machine, events, source, cursor } =
-            SourceBatch::decode(message.payload.as_deref().ok()?).ok()?;
-        let plant = Arc::clone(&self.plant);
-        Some(self.visit(plant.machines.get(&machine)?, time::now_us(), turn, |visit| {
-            if let Some(cursor) = cursor {
-                *visit.numbered.state.annex.change(source) = cursor;
+    /// `None` if the machine has just left this cell.
+    pub(crate) fn take_sourced(
+        &mut self,
+        batch: SourceBatch,
+        turn: Turn<'_>,
+    ) -> Option<BatchOutcome> {
+        let machine = self.own_machine(&batch.machine)?;
+        Some(self.work_on(&machine, time::now_us(), turn, |turn| {
+            if let Some(cursor) = batch.cursor {
+                turn.state.side_state.set(batch.source, cursor);
             }
-            events.iter().for_each(|event| visit.take(None, Ok(event)));
+            for event in &batch.events {
+                turn.take(None, Ok(event));
+            }
         }))
+    }
+
+    /// The outcome is empty for a message that is not for a machine of this cell.
+    pub(crate) fn take_message(&mut self, message: &Message, turn: Turn<'_>) -> BatchOutcome {
+        let Some((name, encoding)) = self.topics.parse_input(&message.topic) else {
+            self.heed(message, turn);
+            return BatchOutcome::default();
+        };
+        match self.plant.machine(name).cloned() {
+            Ok(machine) if machine.cell == self.cell => {
+                return self.take_input(&machine, message, encoding, turn);
+            }
+            Ok(_) => {}
+            Err(unknown) => {
+                turn.health
+                    .count_dropped(1, "a message for a machine that is not in the plant file");
+                let reason = &unknown.to_string();
+                let notice = RefusalNotice {
+                    time_us: time::now_us(),
+                    machine: excerpt(name),
+                    index: None,
+                    reason,
+                };
+                self.refusals.publish(&notice, false, &self.topics, turn.out);
+            }
+        }
+        BatchOutcome::default()
     }
 
     fn take_input(
         &mut self,
-        machine: &Machine,
+        machine: &Arc<Machine>,
         message: &Message,
-        encoding: Option<cutwin_api::Encoding>,
-        turn: Turn<'_, State>,
+        encoding: Option<Encoding>,
+        turn: Turn<'_>,
     ) -> BatchOutcome {
-        let (now_us, mut cost) = (time::now_us(), 0);
-        let sender = self.senders.get_mut(&machine.id);
+        let now_us = time::now_us();
+        let mut cost = 0;
         let mut events = std::mem::take(&mut self.events);
-        let decoded = match sender.is_some_and(|sender| sender.allowance.is_spent(now_us)) {
-            true => Err(format!(
-                "the machine sends too much: its messages have long made over {} windows, refusals and other events a second",
-                allowance::PER_SECOND
-            )),
-            false => decode(message, &machine.id, encoding, &mut events).inspect_err(|_| cost = 1),
+        let sender = self.senders.get_mut(&machine.id);
+        let decoded = if sender.is_some_and(|sender| sender.allowance.is_spent(now_us)) {
+            Err(Refusal::Flood)
+        } else {
+            decode(message, &machine.id, encoding, &mut events).inspect_err(|_| cost = 1)
         };
-        let outcome = self.visit(machine, now_us, turn, |visit| match decoded {
-            Err(reason) => visit.take(None, Err(reason)),
+        let outcome = self.work_on(machine, now_us, turn, |turn| match decoded {
+            Err(refusal) => turn.take(None, Err(refusal)),
             Ok(()) => {
-                let first_new = visit.out.events.len();
+                let first_new = turn.out.events.len();
                 for (index, read) in (0..).zip(events.iter()) {
                     let own = |(named, event)| is_own(named, &machine.id).map(|()| event);
-                    visit.take(Some(index), read.and_then(own));
+                    turn.take(Some(index), read.and_then(own));
                 }
-                cost = visit.out.events.len() - first_new + visit.outcome.refused as usize;
+                cost = turn.out.events.len() - first_new + turn.outcome.refused as usize;
             }
         });
         if message.payload.as_ref().is_ok_and(|bytes| bytes.len() <= SMALL_MESSAGE_BYTES) {
             self.events = events;
         }
-        self.senders
-            .get_mut(&machine.id)
-            .into_iter()
-            .for_each(|sender| sender.allowance.spend(cost));
+        if let Some(sender) = self.senders.get_mut(&machine.id) {
+            sender.allowance.spend(cost);
+        }
         outcome
     }
 
-    fn send_override(
-        &mut self,
-        machine: &Machine,
-        state: &mut State,
-        now_us: i64,
-        out: &mut Outputs,
-    ) {
-        let Some(advice) = state.take_override() else { return };
-        let sender = self.senders.get_mut(&machine.id);
-        if sender.is_some_and(|sender| sender.freshness.is_fresh(advice.time_us, now_us)) {
-            out.fleeting
-                .push(Publication::event(self.topics.feed(&machine.cell, &machine.id), &advice));
-        } else {
-            state.withheld += 1;
+    fn own_machine(&self, id: &str) -> Option<Arc<Machine>> {
+        self.plant.machines.get(id).filter(|machine| machine.cell == self.cell).cloned()
+    }
+
+    /// An event that is awaited cannot come while the broker is away, so that time does not count.
+    fn end_waits(&mut self, connected_for: Duration, now_us: i64, Turn { out, health }: Turn<'_>) {
+        for id in std::mem::take(&mut self.waiting) {
+            let is_waiting =
+                lock(&self.states).get(&id).is_some_and(|log| log.state.numbering.is_waiting());
+            let Some(machine) = self.own_machine(&id).filter(|_| is_waiting) else { continue };
+            let wait_s = machine.timing.reorder_wait_s;
+            let has_waited = connected_for.as_secs_f64() >= wait_s;
+            let given_up_us = if has_waited { now_us - time::micros(wait_s) } else { i64::MIN };
+            self.work_on(&machine, now_us, Turn { out, health }, |turn| turn.release(given_up_us));
         }
     }
 
     /// Silence is no event, so the gateway makes one, and a record of the stream replays the same.
-    /// Nothing can come while the broker is away, so that time does not count.
-    fn watch_for_silence(&mut self, connected_for: Duration, now_us: i64, turn: Turn<'_, State>) {
+    fn watch_for_silence(
+        &mut self,
+        connected_for: Duration,
+        now_us: i64,
+        Turn { out, health }: Turn<'_>,
+    ) {
         if (0..WATCH_EVERY_US).contains(&(now_us - self.watched_us)) {
             return;
         }
         self.watched_us = now_us;
-        let Turn { states, out, health } = turn;
-        let plant = Arc::clone(&self.plant);
-        for machine in plant.machines.values() {
-            let state = states.get(&machine.id).filter(|_| machine.cell == self.cell);
-            let loss = state.and_then(|state| state.overdue(machine, now_us, connected_for));
-            if let Some(loss) = loss {
-                let turn = Turn { states, out, health };
-                self.visit(machine, now_us, turn, |visit| visit.take(None, Ok(&loss)));
-            }
+        let states = lock(&self.states);
+        let overdue = |machine: &Arc<Machine>| {
+            let loss = states.get(&machine.id)?.state.overdue(machine, now_us, connected_for)?;
+            Some((machine.clone(), loss))
+        };
+        let losses: Vec<_> = self.machines.iter().filter_map(overdue).collect();
+        drop(states);
+        for (machine, loss) in losses {
+            self.work_on(&machine, now_us, Turn { out, health }, |turn| turn.take(None, Ok(&loss)));
         }
     }
 
     /// The advisor's word on a tool of this cell, for the feed loop.
-    fn heed(&self, message: &Message, turn: Turn<'_, State>) {
-        let advice = (message.payload.as_deref().ok())
-            .and_then(|bytes| serde_json::from_slice::<FeedAdvice>(bytes).ok());
+    fn heed(&self, message: &Message, turn: Turn<'_>) {
+        let bytes = message.payload.as_deref().unwrap_or_default();
+        // The advice was withdrawn.
+        if bytes.is_empty() {
+            return;
+        }
         let is_own = |advice: &FeedAdvice| {
             self.topics.advice(&self.cell, &advice.machine, &advice.tool) == message.topic
         };
-        match advice
-            .filter(is_own)
-            .and_then(|advice| Some((self.plant.machines.get(&advice.machine)?, advice)))
-        {
-            Some((machine, advice)) => turn.states.change(&machine.id).state.heed(machine, &advice),
+        let advice = serde_json::from_slice::<FeedAdvice>(bytes).ok().filter(is_own);
+        match advice.and_then(|advice| Some((self.own_machine(&advice.machine)?, advice))) {
+            Some((machine, advice)) => {
+                lock(&self.states).change(&machine.id).state.heed(&machine, &advice)
+            }
             None => turn.health.count_dropped(1, "a message that names no machine of this cell"),
         }
     }
 }
 
-impl Intake for Gateway {
-    const STAGE: Stage = Stage::Gateway;
+impl Sender {
+    fn pass_on_override(
+        &mut self,
+        machine: &Machine,
+        state: &mut State,
+        now_us: i64,
+        topics: &Topics,
+        out: &mut Outputs,
+    ) {
+        let Some(advice) = state.take_override() else { return };
+        if self.freshness.is_fresh(advice.time_us, now_us) {
+            out.fleeting.push(Publication::event(topics.feed(&machine.cell, &machine.id), &advice));
+        } else {
+            state.withheld += 1;
+        }
+    }
+}
 
-    type State = State;
-    type Reply = BatchOutcome;
+impl Intake for Gateway {
+    const IS_DURABLE: bool = true;
 
     fn subscriptions(&self) -> Vec<String> {
-        let machines = || self.plant.machines.values().filter(|machine| machine.cell == self.cell);
-        let mut filters: Vec<String> = match self.reads_all_input {
-            true => vec![self.topics.all(&["in"])],
-            false => machines().map(|machine| self.topics.all(&["in", &machine.id])).collect(),
+        let is_first_cell = self.plant.cells().first() == Some(&self.cell.as_str());
+        let mut filters: Vec<String> = if is_first_cell && self.plant.machines.len() <= SMALL_PLANT
+        {
+            vec![self.topics.all(&["in"])]
+        } else {
+            self.machines.iter().map(|machine| self.topics.all(&["in", &machine.id])).collect()
         };
-        for machine in machines() {
-            let capped = machine
-                .all_operations
-                .iter()
-                .filter(|o| o.adaptive_feed.is_some() && o.ra_max_um.is_some());
-            filters.extend(
-                capped
-                    .map(|operation| self.topics.advice(&self.cell, &machine.id, &operation.tool)),
-            );
+        for machine in &self.machines {
+            for operation in machine.all_operations.iter() {
+                if operation.adaptive_feed.is_some() && operation.ra_max_um.is_some() {
+                    filters.push(self.topics.advice(&self.cell, &machine.id, &operation.tool));
+                }
+            }
         }
         filters
     }
@@ -251,58 +316,32 @@ impl Intake for Gateway {
         self.runs_a_feed_loop
     }
 
-    fn annex(state: &mut State) -> Option<&mut Annex> {
-        Some(&mut state.annex)
+    fn receive(&mut self, message: &Message, turn: Turn<'_>) {
+        self.take_message(message, turn);
     }
 
-    fn receive(&mut self, message: &Message, turn: Turn<'_, State>) -> BatchOutcome {
-        if message.topic == self.sourced_topic {
-            return self.take_sourced(message, turn).unwrap_or_default();
+    fn follow_plant(&mut self, plant: Arc<Plant>, turn: Turn<'_>) {
+        self.machines = plant.machines_of(&self.cell).cloned().collect();
+        let mut operations = self.machines.iter().flat_map(|machine| machine.all_operations.iter());
+        self.runs_a_feed_loop = operations.any(|operation| operation.is_governed());
+        self.senders.retain(|id, _| plant.machines.contains_key(id));
+        for machine in &self.machines {
+            self.senders.entry(machine.id.clone()).or_default();
+            self.waiting.insert(machine.id.clone());
         }
-        let plant = Arc::clone(&self.plant);
-        match self
-            .topics
-            .parse_input(&message.topic)
-            .map(|(name, encoding)| (plant.machine(name), name, encoding))
-        {
-            Some((Ok(machine), _, encoding)) if machine.cell == self.cell => {
-                return self.take_input(machine, message, encoding, turn);
-            }
-            Some((Ok(_), ..)) => {}
-            Some((Err(reason), name, _)) => {
-                turn.health
-                    .count_dropped(1, "a message for a machine that is not in the plant file");
-                let notice = RefusalNotice {
-                    time_us: time::now_us(),
-                    machine: excerpt(name),
-                    index: None,
-                    reason: &reason,
-                };
-                self.refusals.publish(&notice, false, &self.topics, turn.out);
-            }
-            None => self.heed(message, turn),
-        }
-        BatchOutcome::default()
+        edits::follow(
+            &plant,
+            &self.cell,
+            &mut lock(&self.states),
+            time::now_us(),
+            &mut turn.out.events,
+        );
+        self.plant = plant;
     }
 
-    /// An event that is awaited cannot come while the broker is away, so that time does not count.
-    fn tick(&mut self, connected_for: Duration, Turn { states, out, health }: Turn<'_, State>) {
-        let (plant, now_us) = (Arc::clone(&self.plant), time::now_us());
-        for machine in
-            std::mem::take(&mut self.waiting).iter().filter_map(|id| plant.machines.get(id))
-        {
-            if states.get(&machine.id).is_some_and(|state| state.numbering.is_waiting()) {
-                let has_waited = connected_for.as_secs_f64() >= machine.reorder_wait_s;
-                let given_up_us = if has_waited {
-                    now_us - time::micros(machine.reorder_wait_s)
-                } else {
-                    i64::MIN
-                };
-                self.visit(machine, now_us, Turn { states, out, health }, |visit| {
-                    visit.release(given_up_us)
-                });
-            }
-        }
-        self.watch_for_silence(connected_for, now_us, Turn { states, out, health });
+    fn tick(&mut self, connected_for: Duration, Turn { out, health }: Turn<'_>) {
+        let now_us = time::now_us();
+        self.end_waits(connected_for, now_us, Turn { out, health });
+        self.watch_for_silence(connected_for, now_us, Turn { out, health });
     }
 }

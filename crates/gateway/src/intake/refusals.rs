@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use cutwin_api::{Publication, RefusalNotice, Topics};
-use cutwin_bus::Outputs;
+use cutwin_step::Outputs;
 
 /// Refusals beyond this many a second, for one machine, are counted but not published.
 const PER_SECOND: u32 = 20;
@@ -23,7 +23,8 @@ impl Refusals {
         let RefusalNotice { machine, reason, time_us, .. } = notice;
         let (second, count) = self.0.entry(if is_known { machine } else { "" }.into()).or_default();
         if *second != time_us / 1_000_000 {
-            (*second, *count) = (time_us / 1_000_000, 0);
+            *second = time_us / 1_000_000;
+            *count = 0;
             tracing::warn!("refused from {machine:?}: {reason}");
         }
         if *count < PER_SECOND {

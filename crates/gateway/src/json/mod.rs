@@ -9,27 +9,27 @@ mod write;
 use serde::de::IgnoredAny;
 use serde_json::{Deserializer, value::RawValue};
 
-pub(crate) use self::write::brief;
-pub use self::write::write;
+pub use self::write::{brief, write};
 use self::{parse::parse, plain::Scanner};
-use crate::{Events, events::Slot};
+use crate::{Events, Refusal, events::Slot};
 
 /// Reads a message, which is one event or an array of them. Each can be refused alone, and an error
 /// refuses them all.
-pub fn read(message: &[u8], events: &mut Events) -> Result<(), String> {
+pub fn read(message: &[u8], events: &mut Events) -> Result<(), Refusal> {
     events.clear();
-    let text =
-        str::from_utf8(message).map_err(|why| format!("the message is not UTF-8 text: {why}"))?;
+    let text = str::from_utf8(message)
+        .map_err(|why| Refusal::BadJson(format!("the message is not UTF-8 text: {why}")))?;
     let text = text.trim_start_matches('\u{FEFF}').trim();
     if text.starts_with('[') {
         return read_array(text, events).ok_or_else(|| {
             match serde_json::from_str::<Vec<IgnoredAny>>(text) {
-                Ok(_) => Events::too_many(),
-                Err(why) => format!("the message is not JSON: {why}"),
+                Ok(_) => Refusal::TooManyEvents,
+                Err(why) => Refusal::BadJson(format!("the message is not JSON: {why}")),
             }
         });
     }
-    let (slot, mut scanner) = (events.add()?, Scanner::new(text));
+    let slot = events.add()?;
+    let mut scanner = Scanner::new(text);
     if scanner.sample(slot).is_none() || scanner.at < text.len() {
         read_any(text, slot);
     }
@@ -43,14 +43,15 @@ fn read_array(text: &str, events: &mut Events) -> Option<()> {
         if events.count() > 0 {
             scanner.mark(b',')?;
         }
-        let (start, slot) = (scanner.at, events.add().ok()?);
+        let start = scanner.at;
+        let slot = events.add().ok()?;
         if scanner.sample(slot).is_none() {
             let mut values = Deserializer::from_str(text.get(start..)?).into_iter::<&RawValue>();
             read_any(values.next()?.ok()?.get(), slot);
             scanner.at = start + values.byte_offset();
         }
     }
-    (scanner.at == text.len()).then_some(())
+    if scanner.at == text.len() { Some(()) } else { None }
 }
 
 fn read_any(text: &str, slot: &mut Slot) {

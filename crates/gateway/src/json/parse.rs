@@ -118,7 +118,8 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
     })?;
     let text_of = |name: Name<'_>| name.0.into_owned();
     let missing = |field: &str| format!("an event of type {} needs {field}", fields.r#type);
-    let (tool, feature) = (fields.tool.map(text_of), fields.feature.map(text_of));
+    let tool = fields.tool.map(text_of);
+    let feature = fields.feature.map(text_of);
     let part = fields.part.map(text_of).unwrap_or_default();
     let kind = match fields.r#type.as_ref() {
         "sample" => Kind::Sample(v1::Sample {

@@ -141,7 +141,7 @@ impl<'a> Scanner<'a> {
             count += 1;
         }
         self.at += count;
-        (1..=DIGITS_MAX).contains(&count).then_some((value, count))
+        if (1..=DIGITS_MAX).contains(&count) { Some((value, count)) } else { None }
     }
 
     #[inline(always)]
@@ -152,7 +152,8 @@ impl<'a> Scanner<'a> {
 
     #[inline(always)]
     fn number(&mut self) -> Option<f64> {
-        let (start, sign) = (self.at, if self.word("-") { -1.0 } else { 1.0 });
+        let start = self.at;
+        let sign = if self.word("-") { -1.0 } else { 1.0 };
         let (whole, count) = self.whole()?;
         let (all, decimals) = if self.word(".") { self.digits(whole)? } else { (whole, 0) };
         match count + decimals < POWERS_OF_TEN.len() {
@@ -171,7 +172,8 @@ impl<'a> Scanner<'a> {
         self.at += head.len();
         let (fraction, count) = if self.word(".") { self.digits(0)? } else { (0, 0) };
         let nanoseconds = fraction.checked_mul(10u64.pow(9u32.checked_sub(count as u32)?))?;
-        let (micros, zone) = ((nanoseconds / 1000) as i64, self.rest_of_string()?);
+        let micros = (nanoseconds / 1000) as i64;
+        let zone = self.rest_of_string()?;
         if head != self.second.0 || !zone.bytes().eq(self.second.1.bytes()) {
             let is_usual = matches!(head.as_bytes(), [.., b':', _, _, b':', _, _])
                 && head.as_bytes()[4] == b'-'

@@ -7,10 +7,13 @@ type Read = Result<(String, MachineEvent), String>;
 
 fn all(text: &str) -> Result<Vec<Read>, String> {
     let mut events = Events::default();
-    read(text.as_bytes(), &mut events)?;
+    read(text.as_bytes(), &mut events).map_err(|why| why.to_string())?;
     Ok(events
         .iter()
-        .map(|one| one.map(|(machine, event)| (machine.into(), event.clone())))
+        .map(|one| {
+            one.map(|(machine, event)| (machine.into(), event.clone()))
+                .map_err(|why| why.to_string())
+        })
         .collect())
 }
 
@@ -48,7 +51,10 @@ fn each_fault_is_named() {
         );
     }
     assert!(
-        parse(r#"{"type":"part","time":"2026-03-02 08:00"}"#).unwrap_err().contains("with a zone")
+        parse(r#"{"type":"part","time":"2026-03-02 08:00"}"#)
+            .unwrap_err()
+            .to_string()
+            .contains("with a zone")
     );
 }
 
@@ -62,8 +68,8 @@ fn a_bad_element_leaves_the_others_readable() {
 fn deep_nesting_does_not_overflow_the_stack() {
     let deep =
         format!(r#"{{"type":"part","tool":{}{}}}"#, "[".repeat(200_000), "]".repeat(200_000));
-    assert!(parse(&deep).unwrap_err().contains("expected text"));
-    assert!(parse(&deep.replace("tool", "unknown")).unwrap_err().contains("time"));
+    assert!(parse(&deep).unwrap_err().to_string().contains("expected text"));
+    assert!(parse(&deep.replace("tool", "unknown")).unwrap_err().to_string().contains("time"));
 }
 
 /// Mostly a sample that the short cut takes, with keys in any order, and now and then a slip.

@@ -20,8 +20,9 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Acknowledge(fields)) => ("acknowledge", json!(fields)),
         Some(Kind::SourceLost(_)) | None => ("source_lost", json!({})),
     };
-    (value["type"], value["time"], value["machine"]) =
-        (json!(name), json!(time::format(event.time_us)), json!(machine));
+    value["type"] = json!(name);
+    value["time"] = json!(time::format(event.time_us));
+    value["machine"] = json!(machine);
     value["sequence"] = json!((event.sequence > 0).then_some(event.sequence));
     if let Value::Object(fields) = &mut value {
         let is_unset = |name: &str, field: &Value| {
@@ -33,7 +34,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
 }
 
 /// The event in a few words, without its time.
-pub(crate) fn brief(event: &MachineEvent) -> String {
+pub fn brief(event: &MachineEvent) -> String {
     let Value::Object(mut fields) = write(None, event) else { return String::new() };
     let word = |value: &Value| match value {
         Value::String(text) => text.clone(),
@@ -41,6 +42,7 @@ pub(crate) fn brief(event: &MachineEvent) -> String {
             .as_f64()
             .map_or(value.to_string(), |number| cutwin_cutting::significant(number, 6).to_string()),
     };
-    let (kind, _) = (fields.remove("type").unwrap_or_default(), fields.remove("time"));
+    let kind = fields.remove("type").unwrap_or_default();
+    let _ = fields.remove("time");
     fields.iter().fold(word(&kind), |text, (name, value)| format!("{text} {name}={}", word(value)))
 }

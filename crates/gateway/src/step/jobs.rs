@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    stream::{Cycle, Event, event::Body},
+    stream::Cycle,
     v1::{Part, Sample},
 };
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event, FinishedPart};
 
-use super::{State, stream_event};
+use super::State;
 use crate::{
     engagement::{Engagement, may_be_cutting},
     execution::Execution,
@@ -46,8 +47,13 @@ impl State {
             may_be_cutting: may_be_cutting(sample),
         };
         let mut found = Vec::new();
-        let next =
-            self.work.follow_program(machine, &self.program, &report, &mut self.annex, &mut found);
+        let next = self.work.follow_program(
+            machine,
+            &self.program,
+            &report,
+            &mut self.side_state,
+            &mut found,
+        );
         let Some(next) = next else { return };
 
         let first_new = out.len();
@@ -60,6 +66,7 @@ impl State {
             let operation = machine.running(&next).operation(name);
             if operation.is_assumed() || operation.id != before.operation(name).id {
                 tool.engagement = Engagement::default();
+                tool.other_passes.clear();
             }
         }
         self.program = next;
@@ -111,10 +118,10 @@ impl State {
             self.close_window(machine, out);
             match finding {
                 Finding::Span(ended_us, span) => {
-                    out.push(stream_event(machine, ended_us, String::new(), Body::Span(span)));
+                    out.push(Event::new(&machine.id, ended_us, String::new(), Body::Span(span)));
                 }
                 Finding::Visit(ended_us, visit) => {
-                    out.push(stream_event(machine, ended_us, String::new(), Body::Visit(visit)));
+                    out.push(Event::new(&machine.id, ended_us, String::new(), Body::Visit(visit)));
                 }
                 Finding::Part(cycle) => {
                     self.is_last_part_counted = false;
@@ -138,8 +145,8 @@ impl State {
         for (name, tool) in self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0) {
             air_s.insert(name.clone(), std::mem::take(&mut tool.air_s));
         }
-        let event = stream_event(machine, time_us, String::new(), Body::Part(part));
-        out.push(Event { air_s, cycle: Some(cycle), ..event });
+        let part = FinishedPart { serial: part.part, air_s, cycle };
+        out.push(Event::new(&machine.id, time_us, String::new(), Body::Part(part)));
     }
 
     pub(super) fn name_program(&self, events: &mut [Event]) {

@@ -2,6 +2,7 @@
 
 mod jobs;
 mod samples;
+mod set_up;
 mod silence;
 #[cfg(test)]
 mod tests;
@@ -10,22 +11,24 @@ mod vibration;
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    stream::{Event, Gap, event::Body},
+    stream::Gap,
     time,
     v1::{FeedAdvice, FeedOverride, FeedStatus, MachineEvent, MachineLink, machine_event::Kind},
 };
-use cutwin_bus::Annex;
 use cutwin_feed::{FeedLoop, Savings};
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event, SideState};
 use serde::{Deserialize, Serialize};
 
+pub use self::set_up::put_in_force;
+pub(crate) use self::set_up::retire;
 use crate::{
-    cadence::Cadence, coverage::Coverage, engagement::Engagement, frames::Framer,
+    Refusal, cadence::Cadence, coverage::Coverage, engagement::Engagement, frames::Framer,
     numbering::Numbering, pace::Pace, seen, sight::Sight, validate, window::OpenWindow, work::Work,
 };
 
 /// How many tools one machine may have beyond those in the plant file.
-const DISCOVERED_TOOLS_MAX: usize = 500;
+pub(crate) const DISCOVERED_TOOLS_MAX: usize = 500;
 
 /// What became of an event that was not refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,9 +68,9 @@ pub struct State {
     pub(crate) withheld: u64,
     /// That of the job, as `program_name` spells it.
     program: String,
-    /// The prints of recent events, and each source's cursor.
+    /// The hashes of recent events, and each source's cursor.
     #[serde(skip)]
-    pub(crate) annex: Annex,
+    pub(crate) side_state: SideState,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -75,7 +78,15 @@ struct Tool {
     total_cutting_s: f64,
     /// Since the last part.
     air_s: f64,
+    /// What its loads have looked like in the pass that it is on.
     engagement: Engagement,
+    /// Where it has several operations in the program: the one that it is on, and the others.
+    #[serde(default)]
+    pass: String,
+    #[serde(default)]
+    other_passes: BTreeMap<String, Engagement>,
+    #[serde(default)]
+    last_cut_us: i64,
 }
 
 impl State {
@@ -88,7 +99,7 @@ impl State {
         event: &MachineEvent,
         now_us: i64,
         out: &mut Vec<Event>,
-    ) -> Result<Outcome, String> {
+    ) -> Result<Outcome, Refusal> {
         let MachineEvent { time_us, sequence, ref kind } = *event;
         let dated = validate::time(machine, time_us, now_us);
         let lost = self.numbering.take(sequence, dated.is_ok().then_some(time_us));
@@ -96,17 +107,17 @@ impl State {
             self.announce_loss(machine, time_us, lost, out);
         }
         dated?;
-        let kind = kind.as_ref().ok_or("the event is of no type that this version knows")?;
-        let tool = validate::event(machine.running(&self.program), kind)?;
+        let kind = kind.as_ref().ok_or(Refusal::UnknownType)?;
+        let last_cut_us = |tool: &str| self.tools.get(tool).map_or(0, |tool| tool.last_cut_us);
+        let subject = validate::event(machine.running(&self.program), kind, last_cut_us)?;
+        let tool = &subject.tool;
         if let Kind::Sample(sample) = kind {
             self.follow_program(machine, time_us, sample, out);
         }
         let machine = machine.running(&self.program);
         if let Some(tool) = tool.as_deref().filter(|tool| !self.tools.contains_key(*tool)) {
             if machine.operation(tool).is_assumed() && self.tools.len() >= DISCOVERED_TOOLS_MAX {
-                return Err(format!(
-                    "tool {tool:?} is not in the plant file, and {DISCOVERED_TOOLS_MAX} others are known"
-                ));
+                return Err(Refusal::TooManyTools(tool.to_owned()));
             }
             self.tools.insert(tool.into(), Tool::default());
         }
@@ -115,18 +126,13 @@ impl State {
         let outcome = match kind {
             Kind::Sample(sample) => self.sample(machine, time_us, tool.as_deref(), sample, out),
             Kind::Vibration(block) => self.vibration(machine, time_us, block, out)?,
-            _ => self.other(
-                machine,
-                [time_us, now_us],
-                tool.unwrap_or_default().into(),
-                kind.clone(),
-                out,
-            )?,
+            _ => self.other(machine, [time_us, now_us], &subject, kind.clone(), out)?,
         };
         self.name_program(&mut out[first_new..]);
         if let Some(event) = out.get_mut(first_new) {
             let Savings { saved_s, shadow_s } = self.feed_loop.take_savings();
-            (event.saved_s, event.shadow_saved_s) = (saved_s, shadow_s);
+            event.saved_s = saved_s;
+            event.shadow_saved_s = shadow_s;
         }
         if is_sample && outcome == Outcome::Accepted {
             self.heard = (now_us, time_us);
@@ -144,7 +150,7 @@ impl State {
         let first_new = out.len();
         self.close_window(machine, out);
         let gap = Body::Gap(Gap { duration_s: None, lost });
-        out.push(stream_event(machine, time_us, String::new(), gap));
+        out.push(Event::new(&machine.id, time_us, String::new(), gap));
         self.name_program(&mut out[first_new..]);
         self.unbridged = self.unbridged.saturating_add(lost);
     }
@@ -159,15 +165,15 @@ impl State {
         self.feed_loop.heed(machine.running(&self.program), advice);
     }
 
-    pub(crate) fn count_refusal(&mut self, reason: &str) {
+    pub(crate) fn count_refusal(&mut self, reason: String) {
         self.refused += 1;
-        reason.clone_into(&mut self.last_refusal);
+        self.last_refusal = reason;
     }
 
     pub(crate) fn link(&self, machine: &Machine, now_us: i64) -> MachineLink {
         let silent_s = time::seconds(now_us - self.heard.0);
         let stale =
-            self.sight.is_lost() || silent_s > self.cadence.hold_s(machine.sample_timeout_s);
+            self.sight.is_lost() || silent_s > self.cadence.hold_s(machine.timing.sample_timeout_s);
         let parts_from = match self.parts {
             0 => "",
             _ if self.is_last_part_counted => "counter",
@@ -202,10 +208,11 @@ impl State {
         &mut self,
         machine: &Machine,
         [time_us, now_us]: [i64; 2],
-        tool: String,
+        subject: &validate::Subject<'_>,
         mut kind: Kind,
         out: &mut Vec<Event>,
-    ) -> Result<Outcome, String> {
+    ) -> Result<Outcome, Refusal> {
+        let tool = subject.tool.as_deref().unwrap_or_default().to_owned();
         // Under one spelling of the tool, so that `3` repeats `T3`.
         match &mut kind {
             Kind::Roughness(reading) => reading.tool.clone_from(&tool),
@@ -215,7 +222,7 @@ impl State {
             Kind::ToolChange(change) => change.tool.clone_from(&tool),
             _ => {}
         }
-        if !seen::is_new(&mut self.annex, time_us, &kind, now_us.max(self.heard.1))? {
+        if !seen::is_new(&mut self.side_state, time_us, &kind, now_us.max(self.heard.1))? {
             return Ok(Outcome::Repeated);
         }
         self.close_window(machine, out);
@@ -232,7 +239,9 @@ impl State {
             Kind::Roughness(reading) => Body::Roughness(reading),
             Kind::TrialPass(pass) => Body::TrialPass(pass),
             Kind::TeachIn(teach) => {
-                self.feed_loop.teach(machine.operation(&tool));
+                for pass in machine.passes_of(&tool) {
+                    self.feed_loop.teach(pass);
+                }
                 Body::TeachIn(teach)
             }
             Kind::Wear(reading) => Body::WearReading(reading),
@@ -240,11 +249,8 @@ impl State {
             Kind::ToolChange(change) => Body::ToolChange(change),
             Kind::Acknowledge(seen) => Body::Acknowledge(seen),
         };
-        out.push(stream_event(machine, time_us, tool, body));
+        let event = Event::new(&machine.id, time_us, tool, body);
+        out.push(Event { operation: subject.operation.to_owned(), ..event });
         Ok(Outcome::Accepted)
     }
-}
-
-fn stream_event(machine: &Machine, time_us: i64, tool: String, body: Body) -> Event {
-    Event { machine: machine.id.clone(), time_us, tool, body: Some(body), ..Event::default() }
 }

@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use cutwin_api::{
-    stream::{Event, Gap, event::Body},
-    time,
-    v1::Sample,
-};
-use cutwin_plant::Machine;
+use cutwin_api::{stream::Gap, time, v1::Sample};
+use cutwin_plant::{Machine, Operation};
+use cutwin_step::{Body, Event};
 
-use super::{Outcome, State, Tool, stream_event};
+use super::{Outcome, State, Tool};
 use crate::{
     coverage::Fit, execution::Execution, pace::Pace, signals::Signals, window::OpenWindow,
     work::Moment,
@@ -24,12 +21,12 @@ impl State {
         sample: &Sample,
         out: &mut Vec<Event>,
     ) -> Outcome {
-        let timeout_us = time::micros(machine.sample_timeout_s);
+        let timeout_us = time::micros(machine.timing.sample_timeout_s);
         let is_late = self.coverage.is_late(time_us);
         if self.unbridged > 0 {
             self.bridge(time_us, timeout_us);
         }
-        let slow_hold_us = || time::micros(self.cadence.hold_s(machine.sample_timeout_s));
+        let slow_hold_us = || time::micros(self.cadence.hold_s(machine.timing.sample_timeout_s));
         let Fit::In { stretch, hole } = self.coverage.fit(time_us, timeout_us, slow_hold_us) else {
             return Outcome::Repeated;
         };
@@ -45,18 +42,22 @@ impl State {
             Some(Execution::Paused | Execution::Ended) => sample.cutting.or(Some(false)),
             _ => sample.cutting,
         };
+        let signals = Signals::from(sample);
+        let name = tool.unwrap_or_default();
+        let mut known_tool = self.tools.get_mut(name);
+        let (operation, is_new_pass) = match &mut known_tool {
+            Some(known) if machine.has_passes() => known.follow_pass(machine, name, &signals),
+            _ => (machine.operation(name), false),
+        };
         let mut overload = None;
         if !self.feed_loop.is_idle(machine) {
-            let answer = self.feed_loop.sample(machine, time_us, tool.unwrap_or_default(), sample);
-            (self.feed_override, overload) =
-                (answer.advice.or(self.feed_override.take()), answer.overload);
+            let answer = self.feed_loop.sample(machine, operation, time_us, name, sample);
+            self.feed_override = answer.advice.or(self.feed_override.take());
+            overload = answer.overload;
         }
-        let (before, signals) = (stretch.held.as_ref(), Signals::from(sample));
-        let judged = tool.and_then(|tool| {
-            let engagement = &mut self.tools.get_mut(tool)?.engagement;
-            let operation = machine.operation(tool);
-            Some((tool, engagement.judge(operation, &signals, told, before, dt_s)))
-        });
+        let before = stretch.held.as_ref();
+        let judged = known_tool
+            .map(|known| (name, known.engagement.judge(operation, &signals, told, before, dt_s)));
         let is_cutting = judged.as_ref().is_some_and(|(_, judgement)| judgement.cutting);
         if let Some(tool) =
             before.filter(|held| held.in_air).and_then(|held| self.tools.get_mut(&held.tool))
@@ -64,7 +65,7 @@ impl State {
             tool.air_s += dt_s;
         }
 
-        let window_us = time::micros(machine.window_s);
+        let window_us = time::micros(machine.timing.window_s);
         let cut = before.filter(|held| held.cutting);
         let is_another = |window: &OpenWindow| {
             from_us < window.end_us || cut.is_some_and(|held| held.tool != window.tool)
@@ -82,7 +83,9 @@ impl State {
                 .add(held, dt_s, time_us);
         }
         stretch.extend(time_us, judged.map(|(tool, judged)| (tool, signals, judged)));
-        if self.window.as_ref().is_some_and(|window| time_us - window.start_us >= window_us) {
+        if is_new_pass
+            || self.window.as_ref().is_some_and(|window| time_us - window.start_us >= window_us)
+        {
             self.close_window(machine, out);
         }
         if !is_late {
@@ -99,10 +102,10 @@ impl State {
         }
         if let Some(hole) = hole.filter(|hole| hole.began_in_cut) {
             let gap = Gap { duration_s: Some(time::seconds(time_us - hole.from_us)), lost: 0 };
-            out.push(stream_event(machine, time_us, String::new(), Body::Gap(gap)));
+            out.push(Event::new(&machine.id, time_us, String::new(), Body::Gap(gap)));
         }
         if let Some((tool, overload)) = overload {
-            out.push(stream_event(machine, time_us, tool, Body::Overload(overload)));
+            out.push(Event::new(&machine.id, time_us, tool, Body::Overload(overload)));
         }
         Outcome::Accepted
     }
@@ -122,6 +125,31 @@ impl State {
     }
 }
 
+impl Tool {
+    /// For a tool that has several operations in the program: which one the signals show, and
+    /// whether that is a change. One pass's cutting load may be another's air.
+    fn follow_pass<'m>(
+        &mut self,
+        machine: &'m Machine,
+        name: &str,
+        signals: &Signals,
+    ) -> (&'m Operation, bool) {
+        let present = machine.passes_of(name).find(|pass| pass.id == self.pass);
+        let is_feeding = signals.feed_mm_rev.is_none_or(|feed| feed > 0.0);
+        let pass = match present {
+            Some(present) if !is_feeding => present,
+            _ => machine.pass(name, signals.spindle_rpm, signals.feed_mm_rev, signals.override_pct),
+        };
+        if pass.id == self.pass {
+            return (pass, false);
+        }
+        let taken_up = self.other_passes.remove(&pass.id).unwrap_or_default();
+        let left = std::mem::replace(&mut self.engagement, taken_up);
+        self.other_passes.insert(std::mem::replace(&mut self.pass, pass.id.clone()), left);
+        (pass, true)
+    }
+}
+
 fn close(
     window: &mut Option<OpenWindow>,
     tools: &mut BTreeMap<String, Tool>,
@@ -132,7 +160,8 @@ fn close(
     let Some(window) = window.take() else { return };
     let tool = tools.entry(window.tool.clone()).or_default();
     tool.total_cutting_s += window.cutting_s;
+    tool.last_cut_us = tool.last_cut_us.max(window.end_us);
     pace.cut(&window.tool, window.cutting_s);
     let body = Body::Window(window.close(tool.total_cutting_s, tool.engagement.idle()));
-    out.push(stream_event(machine, window.end_us, window.tool, body));
+    out.push(Event::new(&machine.id, window.end_us, window.tool, body));
 }

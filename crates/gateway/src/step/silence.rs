@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use cutwin_api::{
-    stream::{Event, Gap, event::Body},
+    stream::Gap,
     time,
     v1::{MachineEvent, SourceLost, machine_event::Kind},
 };
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event};
 
-use super::{State, stream_event};
+use super::State;
 use crate::{coverage::Hole, execution::Execution, sight::Patience, work::Moment};
 
 impl State {
@@ -46,10 +47,10 @@ impl State {
     pub(super) fn lose_sight(&mut self, machine: &Machine, time_us: i64, out: &mut Vec<Event>) {
         self.coverage.forget_held(time_us);
         if !self.sight.is_lost() {
-            out.push(stream_event(machine, time_us, String::new(), Body::Gap(Gap::default())));
+            out.push(Event::new(&machine.id, time_us, String::new(), Body::Gap(Gap::default())));
         }
         if let Some(blindness) = self.sight.lose(time_us, self.patience(machine)) {
-            out.push(stream_event(machine, time_us, String::new(), Body::Blindness(blindness)));
+            out.push(Event::new(&machine.id, time_us, String::new(), Body::Blindness(blindness)));
         }
     }
 
@@ -68,7 +69,7 @@ impl State {
             for (time_us, news) in
                 self.sight.regain(moment.time_us, hole_from_us, is_at_work, patience)
             {
-                out.push(stream_event(machine, time_us, String::new(), Body::Blindness(news)));
+                out.push(Event::new(&machine.id, time_us, String::new(), Body::Blindness(news)));
             }
         }
         self.sight.see(moment.time_us, is_at_work);
@@ -76,8 +77,8 @@ impl State {
 
     fn patience(&self, machine: &Machine) -> Patience {
         Patience {
-            hold_s: self.cadence.hold_s(machine.sample_timeout_s),
-            while_idle_s: machine.link_down_alert_s,
+            hold_s: self.cadence.hold_s(machine.timing.sample_timeout_s),
+            while_idle_s: machine.timing.link_down_alert_s,
         }
     }
 }

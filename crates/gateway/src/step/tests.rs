@@ -11,7 +11,7 @@ const START_US: i64 = 1_772_438_400_000_000;
 const NOW_US: i64 = START_US + 100_000_000_000;
 
 struct Bench {
-    machine: Machine,
+    machine: std::sync::Arc<Machine>,
     state: State,
     out: Vec<Event>,
 }
@@ -26,7 +26,7 @@ impl Bench {
         }
     }
 
-    fn send(&mut self, at_s: f64, kind: Kind) -> Result<Outcome, String> {
+    fn send(&mut self, at_s: f64, kind: Kind) -> Result<Outcome, Refusal> {
         let event = MachineEvent::new(START_US + time::micros(at_s), kind);
         self.state.step(&self.machine, &event, NOW_US, &mut self.out)
     }
@@ -41,7 +41,7 @@ impl Bench {
     fn cutting_s(&mut self) -> f64 {
         self.state.close_window(&self.machine, &mut self.out);
         let seconds = |event: &Event| {
-            if let Some(Body::Window(window)) = &event.body { window.cutting_s } else { 0.0 }
+            if let Body::Window(window) = &event.body { window.cutting_s } else { 0.0 }
         };
         (self.out.iter().map(seconds).sum::<f64>() * 1e6).round() / 1e6
     }
@@ -49,7 +49,7 @@ impl Bench {
     fn windows(&self) -> Vec<&Window> {
         let mut windows = Vec::new();
         for event in &self.out {
-            if let Some(Body::Window(window)) = &event.body {
+            if let Body::Window(window) = &event.body {
                 windows.push(window);
             }
         }
@@ -59,9 +59,7 @@ impl Bench {
     /// Each with its time, in seconds.
     fn blindness(&self) -> Vec<(f64, Stage)> {
         let told = |event: &Event| match &event.body {
-            Some(Body::Blindness(one)) => {
-                Some((time::seconds(event.time_us - START_US), one.stage()))
-            }
+            Body::Blindness(one) => Some((time::seconds(event.time_us - START_US), one.stage())),
             _ => None,
         };
         self.out.iter().filter_map(told).collect()
@@ -69,7 +67,7 @@ impl Bench {
 
     fn gaps(&self) -> Vec<Option<f64>> {
         let gap = |event: &Event| {
-            if let Some(Body::Gap(gap)) = event.body { Some(gap.duration_s) } else { None }
+            if let Body::Gap(gap) = event.body { Some(gap.duration_s) } else { None }
         };
         self.out.iter().filter_map(gap).collect()
     }
@@ -306,9 +304,16 @@ fn a_sample_with_a_wrong_date_harms_no_other() {
         bench
             .send(1e10, Kind::Sample(told(true)))
             .unwrap_err()
+            .to_string()
             .contains("ahead of the gateway's clock")
     );
-    assert!(bench.send(-1.7e9, Kind::Sample(told(true))).unwrap_err().contains("before 2000"));
+    assert!(
+        bench
+            .send(-1.7e9, Kind::Sample(told(true)))
+            .unwrap_err()
+            .to_string()
+            .contains("before 2000")
+    );
     bench.send(50_000.0, Kind::Sample(told(true))).unwrap();
     bench.hold(0, 10, &told(true));
     assert_eq!(bench.cutting_s(), 9.9);
@@ -327,7 +332,7 @@ fn impossible_values_are_refused_with_the_reason() {
         (Kind::Sample(Sample { cutting: None, ..told(true) }), "needs cutting"),
         (Kind::ToolChange(ToolChange { tool: "a\nb".into() }), "control character"),
     ] {
-        let found = Bench::new().send(0.0, kind).unwrap_err();
+        let found = Bench::new().send(0.0, kind).unwrap_err().to_string();
         assert!(found.contains(reason), "{found}");
     }
 }
@@ -343,14 +348,19 @@ fn what_is_remembered_of_a_machine_is_bounded() {
         assert_eq!(sent.is_ok(), number <= 500);
         bench.send(f64::from(number) * 10.0, Kind::Part(Part::default())).unwrap();
     }
-    assert!(bench.send(10.0, Kind::Part(Part::default())).unwrap_err().contains("too old"));
+    assert!(
+        bench.send(10.0, Kind::Part(Part::default())).unwrap_err().to_string().contains("too old")
+    );
     assert_eq!(bench.send(7000.0, Kind::Sample(told(true))), Ok(Outcome::Accepted));
 }
 
 proptest! {
     #[test]
     fn repeats_change_nothing(steps in prop::collection::vec((0.1..8.0f64, 0u8..6, any::<prop::sample::Index>()), 1..120)) {
-        let (mut once, mut repeated, mut sent, mut at_s) = (Bench::new(), Bench::new(), Vec::new(), 0.0);
+        let mut once = Bench::new();
+        let mut repeated = Bench::new();
+        let mut sent = Vec::new();
+        let mut at_s = 0.0;
         for (dt_s, choice, earlier) in steps {
             at_s += dt_s;
             let kind = match choice {
@@ -364,7 +374,7 @@ proptest! {
             let (then_s, again) = earlier.get(&sent).clone();
             prop_assert_eq!(repeated.send(then_s, again), Ok(Outcome::Repeated));
         }
-        prop_assert_eq!(once.out, repeated.out);
+        prop_assert_eq!(format!("{:?}", once.out), format!("{:?}", repeated.out));
     }
 
     #[test]

@@ -14,8 +14,8 @@ use cutwin_api::{
     stream::{self, Cycle, Span, span::Activity},
     time,
 };
-use cutwin_bus::Annex;
 use cutwin_plant::Machine;
+use cutwin_step::SideState;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::job::Report;
@@ -116,7 +116,7 @@ impl Work {
         machine: &Machine,
         current: &str,
         report: &Report<'_>,
-        annex: &mut Annex,
+        side_state: &mut SideState,
         found: &mut Vec<Finding>,
     ) -> Option<String> {
         if !self.job.is_over(machine, current, report) {
@@ -127,7 +127,7 @@ impl Work {
         }
         let next = self.job.start_next(current, report);
         let left = self.cycles.pattern.take().map(|pattern| (current, pattern));
-        self.cycles.change_program(patterns::exchange(annex, left, &next));
+        self.cycles.change_program(patterns::exchange(side_state, left, &next));
         Some(next)
     }
 

@@ -1,7 +1,7 @@
 //! Keeps the patterns of the programs that are not running, apart from the state that each commit
 //! writes.
 
-use cutwin_bus::Annex;
+use cutwin_step::SideState;
 
 use super::pattern::Pattern;
 
@@ -11,11 +11,11 @@ const PROGRAMS_MAX: usize = 64;
 
 /// Stores the pattern of the program that is left, and takes out that of the next.
 pub(super) fn exchange(
-    annex: &mut Annex,
+    side_state: &mut SideState,
     left: Option<(&str, Pattern)>,
     next: &str,
 ) -> Option<Pattern> {
-    let stored = annex.get(PART).and_then(|bytes| rmp_serde::from_slice(bytes).ok());
+    let stored = side_state.get(PART).and_then(|bytes| rmp_serde::from_slice(bytes).ok());
     let mut patterns: Vec<(String, Pattern)> = stored.unwrap_or_default();
     let found = patterns.iter().position(|(program, _)| program == next);
     if found.is_none() && left.is_none() {
@@ -26,6 +26,6 @@ pub(super) fn exchange(
         patterns.truncate(PROGRAMS_MAX - 1);
         patterns.insert(0, (program.to_owned(), pattern));
     }
-    *annex.change(PART.into()) = rmp_serde::to_vec_named(&patterns).unwrap_or_default();
+    side_state.set(PART.into(), rmp_serde::to_vec_named(&patterns).unwrap_or_default());
     found
 }

@@ -5,10 +5,11 @@
 //! program, `+` is a rise of the counter, `~70` is that long out of sight, and `_70` is that long idle.
 
 use cutwin_api::{
-    stream::{Cycle, Event, event::Body},
+    stream::Cycle,
     v1::{MachineEvent, Part, Sample, SourceLost, machine_event::Kind},
 };
 use cutwin_plant::{Machine, Plant};
+use cutwin_step::{Body, Event};
 use proptest::prelude::*;
 
 use crate::State;
@@ -17,7 +18,7 @@ const START_US: i64 = 1_772_438_400_000_000;
 const ROUND: &str = "1:20 2:40 3:10 ";
 
 struct Lathe {
-    machine: Machine,
+    machine: std::sync::Arc<Machine>,
     state: State,
     out: Vec<Event>,
     second: i64,
@@ -29,7 +30,7 @@ struct Lathe {
 impl Lathe {
     fn new(tells_execution: bool) -> Self {
         Self {
-            machine: Machine::new("m"),
+            machine: Machine::new("m").into(),
             state: State::default(),
             out: Vec::new(),
             second: 0,
@@ -78,9 +79,9 @@ impl Lathe {
             self.send(Kind::Sample(self.sample.clone()));
         }
         // As after each commit, so that nothing that matters is left out of the stored state.
-        let annex = std::mem::take(&mut self.state.annex);
+        let side_state = std::mem::take(&mut self.state.side_state);
         self.state = rmp_serde::from_slice(&rmp_serde::to_vec_named(&self.state).unwrap()).unwrap();
-        self.state.annex = annex;
+        self.state.side_state = side_state;
     }
 
     fn send(&mut self, kind: Kind) {
@@ -89,12 +90,18 @@ impl Lathe {
     }
 
     fn cycles(&self) -> Vec<&Cycle> {
-        self.out.iter().filter_map(|event| event.cycle.as_ref()).collect()
+        let mut cycles = Vec::new();
+        for event in &self.out {
+            if let Body::Part(part) = &event.body {
+                cycles.push(&part.cycle);
+            }
+        }
+        cycles
     }
 
     /// The job of each run of windows.
     fn jobs(&self) -> Vec<&str> {
-        let windows = self.out.iter().filter(|event| matches!(event.body, Some(Body::Window(_))));
+        let windows = self.out.iter().filter(|event| matches!(event.body, Body::Window(_)));
         let mut jobs: Vec<&str> = windows.map(|event| event.program.as_str()).collect();
         jobs.dedup();
         jobs
@@ -117,7 +124,7 @@ fn a_cycle_has_its_program_and_its_times_with_the_stops_left_out() {
     assert_eq!((cycle.program.as_str(), cycle.running_s, cycle.cutting_s), ("O0031", 68.0, 60.0));
     assert!(cycle.is_whole && !cycle.is_counted);
     let visit = |event: &Event| match &event.body {
-        Some(Body::Visit(visit)) => Some((visit.tool.clone(), visit.cutting_s)),
+        Body::Visit(visit) => Some((visit.tool.clone(), visit.cutting_s)),
         _ => None,
     };
     let visits: Vec<_> = lathe.out.iter().filter_map(visit).collect();
@@ -266,7 +273,7 @@ proptest! {
     ) {
         let lathe = Lathe::new(tells_execution).play(&words.join(" "));
         let span_us = |event: &Event| match &event.body {
-            Some(Body::Span(span)) => event.time_us - span.started_us,
+            Body::Span(span) => event.time_us - span.started_us,
             _ => 0,
         };
         prop_assert_eq!(lathe.out.iter().map(span_us).sum::<i64>(), 1_000_000 * (lathe.second - 1));

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use cutwin_cutting::{Material, plan::Settings, possible, power_law::Group};
+use serde::{Deserialize, Serialize};
 
 use crate::file::{Fields, hardness_hv};
 
@@ -10,7 +11,7 @@ pub(crate) const STEEL_MODULUS_MPA: f64 = 210_000.0;
 const USUAL_EFFICIENCY: f64 = 0.8;
 
 /// ISO 513: steel, stainless steel, cast iron, non-ferrous metal, and heat-resistant alloy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Class {
     P,
     M,
@@ -117,7 +118,8 @@ impl Grade {
 impl Lathe {
     /// A job's `[machine]` has the same keys, and is like the machine that it names.
     pub(crate) fn read(table: &mut Fields<'_>, like: Option<&Self>) -> Option<Self> {
-        let (speeds, feeds) = (["rpm", "rpm_steps"], ["feed_mm_rev", "feed_steps_mm_rev"]);
+        let speeds = ["rpm", "rpm_steps"];
+        let feeds = ["feed_mm_rev", "feed_steps_mm_rev"];
         if !table.has("like") && !table.has("name") {
             table.require_one(&speeds);
             table.require_one(&feeds);
@@ -145,7 +147,8 @@ fn settings(
 ) -> Option<Settings> {
     let range = table.table(range_key).and_then(|mut ends| {
         ends.require(&["min", "max"]);
-        let (min, max) = (ends.number("min", sane.clone()), ends.number("max", sane.clone()));
+        let min = ends.number("min", sane.clone());
+        let max = ends.number("max", sane.clone());
         let (min, max) = min.zip(max)?;
         if min > max {
             ends.problem("min", format!("min {min} is above max {max}"));

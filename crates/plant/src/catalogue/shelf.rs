@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use crate::{excerpt, file::Fields};
+use crate::{LookupError, excerpt, file::Fields};
 
 const SUGGESTIONS: usize = 3;
 /// Words that people put before a grade's name, as [`fold`] leaves them.
@@ -38,14 +38,17 @@ impl<T> Shelf<T> {
     }
 
     /// The error quotes the name, and suggests others.
-    pub fn find(&self, name: &str) -> Result<&Named<T>, String> {
+    pub fn find(&self, name: &str) -> Result<&Named<T>, LookupError> {
         let wanted = fold(excerpt(name));
         let bare = PREFIXES.iter().filter_map(|prefix| wanted.strip_prefix(prefix));
         let named = |wanted: &str| {
             self.0.iter().find(|entry| entry.names.iter().any(|name| fold(name) == wanted))
         };
         [wanted.as_str()].into_iter().chain(bare).find_map(named).ok_or_else(|| {
-            format!("{:?} is not in the catalogue; {}", excerpt(name), self.suggestions(&wanted))
+            LookupError::NotInCatalogue {
+                name: excerpt(name).into(),
+                suggestions: self.suggestions(&wanted),
+            }
         })
     }
 

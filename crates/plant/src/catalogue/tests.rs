@@ -37,7 +37,7 @@ fn all_that_the_papers_name_is_there_in_both_alphabets() {
 
 #[test]
 fn an_unknown_name_gets_suggestions() {
-    let why = |name| Catalogue::built_in().materials.find(name).unwrap_err();
+    let why = |name| Catalogue::built_in().materials.find(name).unwrap_err().to_string();
     assert!(why("41Cr5").starts_with("\"41Cr5\" is not in the catalogue; did you mean \"41Cr4\""));
     assert!(why("40ХН").contains("\"40X\"") && why("wood").ends_with("lists it"));
 }

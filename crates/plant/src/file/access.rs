@@ -47,8 +47,8 @@ pub(super) fn accounts(root: &mut Fields<'_>, tls: &TlsFiles, files: Files<'_>) 
         table.call("account", name.as_deref());
         table.require_one(&["token_env", "token_file", "certificate_name"]);
         let token = secret(&mut table, ["token", "token_env", "token_file"], files);
-        let (right, certificate_name) =
-            (table.choice("may", &RIGHTS), table.text("certificate_name"));
+        let right = table.choice("may", &RIGHTS);
+        let certificate_name = table.text("certificate_name");
         if certificate_name.is_some() && tls.authorities.is_none() {
             table.problem("certificate_name", "certificate_name needs ca_file, under [tls]");
         }

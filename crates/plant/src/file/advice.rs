@@ -1,16 +1,17 @@
 //! An operation's `[operation.adaptive_feed]` and `[operation.advice]`.
 
+use cutwin_api::LoadSignal;
 use cutwin_cutting::plan::Costs;
 
 use super::Fields;
 use crate::{AdaptiveFeed, Advice};
 
 /// Each key, the signal that it limits, and the most that it may be.
-const LIMITS: [(&str, &str, f64); 4] = [
-    ("power_limit_kw", "power_kw", 1000.0),
-    ("torque_limit_nm", "torque_nm", 1e5),
-    ("load_limit_pct", "load_pct", 300.0),
-    ("force_limit_n", "force_n", 1e6),
+const LIMITS: [(&str, LoadSignal, f64); 4] = [
+    ("power_limit_kw", LoadSignal::PowerKw, 1000.0),
+    ("torque_limit_nm", LoadSignal::TorqueNm, 1e5),
+    ("load_limit_pct", LoadSignal::LoadPct, 300.0),
+    ("force_limit_n", LoadSignal::ForceN, 1e6),
 ];
 
 pub(super) fn adaptive_feed(mut table: Fields<'_>) -> AdaptiveFeed {

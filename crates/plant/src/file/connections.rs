@@ -1,11 +1,9 @@
 //! The `[broker]`, `[influxdb]` and `[webhook]` tables.
 
-use cutwin_api::alert;
-
-use super::{Fields, Files, access, sources};
+use super::{Fields, Files, access};
 use crate::{
-    Broker, BrokerAddress, ExternalBroker, InfluxApi, InfluxDb, Login, Right, Secret, Webhook,
-    nearest, parse_url,
+    Broker, BrokerAddress, ExternalBroker, InfluxApi, InfluxDb, Login, Right, Secret, UrlError,
+    Webhook, parse_url,
 };
 
 pub(super) fn broker(mut table: Fields<'_>, files: Files<'_>) -> Broker {
@@ -27,9 +25,9 @@ pub(super) fn broker(mut table: Fields<'_>, files: Files<'_>) -> Broker {
 }
 
 /// `None` if the table names none.
-pub(super) fn external_broker(table: &mut Fields<'_>, files: Files<'_>) -> Option<ExternalBroker> {
-    let (login, nodes) =
-        (login(table, files), table.each_parsed("url", str::parse::<BrokerAddress>));
+pub fn external_broker(table: &mut Fields<'_>, files: Files<'_>) -> Option<ExternalBroker> {
+    let login = login(table, files);
+    let nodes = table.each_parsed("url", str::parse::<BrokerAddress>);
     let encrypted = nodes.iter().flatten().filter(|node| node.is_encrypted).count();
     let tls = access::client_tls(table, encrypted > 0, files);
     if login.is_some() {
@@ -46,7 +44,7 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
     table.require(&["url"]);
     let url = table.parsed("url", |text| {
         let url = parse_url(text, &["http", "https"], "http://127.0.0.1:8086")?;
-        if url.path() == "/" { Ok(url) } else { Err("must end at the port, with no path".into()) }
+        if url.path() == "/" { Ok(url) } else { Err(UrlError::HasPath) }
     });
     let or_default = |name: Option<String>| name.unwrap_or_else(|| "cutwin".into());
     let api = if table.count("version", 1..=3) == Some(1) {
@@ -76,20 +74,22 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
 
 pub(super) fn webhook(mut table: Fields<'_>, files: Files<'_>) -> Option<Webhook> {
     let token = secret(&mut table, ["token", "token_env", "token_file"], files);
-    let kinds: Vec<String> = table.names("kinds").into_iter().map(str::to_owned).collect();
-    for kind in kinds.iter().filter(|kind| !alert::KINDS.contains(&kind.as_str())) {
-        table.problem(
-            "kinds",
-            format!("there is no alert of kind {kind:?}{}", nearest(kind, alert::KINDS)),
-        );
+    let mut kinds = Vec::new();
+    for name in table.names("kinds") {
+        match name.parse() {
+            Ok(kind) => kinds.push(kind),
+            Err(why) => {
+                table.problem("kinds", format!("there is no alert of kind {name:?}: {why}"))
+            }
+        }
     }
-    let url = sources::url(&mut table, &["http", "https"], "https://mes.example/alerts");
+    let url = table.url(&["http", "https"], "https://mes.example/alerts");
     let is_encrypted = url.as_ref().is_none_or(|url| url.scheme() == "https");
     let tls = access::client_tls(&mut table, is_encrypted, files);
     Some(Webhook { url: url?, token, tls, kinds })
 }
 
-pub(super) fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {
+pub fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {
     let password = secret(table, ["password", "password_env", "password_file"], files);
     if password.is_some() {
         table.require(&["username"]);

@@ -3,95 +3,112 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{Files, fields::Fields, operations::Operations, sources};
-use crate::{Machine, Operation, nearest, spelling::same_tool};
+use crate::{Machine, Operation, SourceType, Timing, nearest, spelling::same_tool};
+
+/// What a machine has unless it says otherwise.
+#[derive(Clone)]
+struct Settings {
+    cell: String,
+    timing: Timing,
+}
 
 pub(super) fn read_all(
     root: &mut Fields<'_>,
     operations: &Operations,
+    source_types: &[SourceType],
     files: Files<'_>,
-) -> BTreeMap<String, Machine> {
-    let mut defaults = Machine::new("");
+) -> BTreeMap<String, Arc<Machine>> {
+    let mut defaults = Settings { cell: Machine::DEFAULT_CELL.into(), timing: Timing::default() };
     if let Some(mut table) = root.table("defaults") {
         read_settings(&mut table, &mut defaults);
     }
-    let tables = root.tables("machine");
+    let mut tables = root.tables("machine");
     if tables.is_empty() {
         root.problem("machine", "there is no machine; add a [[machine]] table with an id");
     }
     let mut machines = BTreeMap::new();
-    for mut table in tables {
+    let mut former_ids = Vec::new();
+    for table in &mut tables {
         table.require(&["id"]);
         let id = table.id("id");
         table.call("machine", id.as_deref());
-        let mut machine = defaults.clone();
-        read_settings(&mut table, &mut machine);
-        for name in table.names("operations") {
-            match operations.get(name) {
-                Some(Some(operation)) => add_operation(&table, &mut machine, operation),
-                Some(None) => {}
-                None => {
-                    let hint = nearest(name, operations.keys().map(String::as_str));
-                    table.problem("operations", format!("there is no operation {name:?}{hint}"));
-                }
-            }
-        }
-        machine.id = id.clone().unwrap_or_default();
-        machine.sort_by_program();
-        machine.sources = sources::read_all(&mut table, &machine, files);
+        let mut settings = defaults.clone();
+        read_settings(table, &mut settings);
+        let own = read_operations(table, operations);
+        let name = id.as_deref().unwrap_or_default();
+        let mut machine = Machine::with_operations(name, &settings.cell, settings.timing, own);
+        machine.formerly = table.id("formerly");
+        machine.sources = sources::read_all(table, &machine, source_types, files);
+        former_ids.push(machine.formerly.clone());
         if let Some(id) = id
-            && machines.insert(id, machine).is_some()
+            && machines.insert(id, Arc::new(machine)).is_some()
         {
             table.problem("id", "an earlier machine has this id");
+        }
+    }
+    for (index, formerly) in former_ids.iter().enumerate() {
+        let Some(id) = formerly else { continue };
+        if machines.contains_key(id) {
+            tables[index].problem("formerly", format!("formerly {id:?} is still a machine's id"));
+        } else if former_ids[..index].contains(formerly) {
+            tables[index].problem("formerly", format!("an earlier machine was formerly {id:?}"));
         }
     }
     machines
 }
 
-fn read_settings(table: &mut Fields<'_>, machine: &mut Machine) {
-    if let Some(cell) = table.id("cell") {
-        machine.cell = cell;
+fn read_settings(table: &mut Fields<'_>, Settings { cell, timing }: &mut Settings) {
+    if let Some(id) = table.id("cell") {
+        *cell = id;
     }
-    machine.window_s = table.number("window_s", 0.1..=60.0).unwrap_or(machine.window_s);
-    machine.sample_timeout_s =
-        table.number("sample_timeout_s", 0.1..=600.0).unwrap_or(machine.sample_timeout_s);
-    machine.clock_ahead_max_s =
-        table.number("clock_ahead_max_s", 0.0..=1e9).unwrap_or(machine.clock_ahead_max_s);
-    machine.reorder_wait_s =
-        table.number("reorder_wait_s", 0.0..=600.0).unwrap_or(machine.reorder_wait_s);
+    timing.window_s = table.number("window_s", 0.1..=60.0).unwrap_or(timing.window_s);
+    timing.sample_timeout_s =
+        table.number("sample_timeout_s", 0.1..=600.0).unwrap_or(timing.sample_timeout_s);
+    timing.clock_ahead_max_s =
+        table.number("clock_ahead_max_s", 0.0..=1e9).unwrap_or(timing.clock_ahead_max_s);
+    timing.reorder_wait_s =
+        table.number("reorder_wait_s", 0.0..=600.0).unwrap_or(timing.reorder_wait_s);
     if let Some(hours) = table.number("link_down_alert_h", 0.0..=1e5) {
-        machine.link_down_alert_s = 3600.0 * hours;
+        timing.link_down_alert_s = 3600.0 * hours;
     }
-    machine.lead_time_s =
-        table.number("lead_time_s", 0.0..=86_400.0).unwrap_or(machine.lead_time_s);
-    machine.lead_parts = table.count("lead_parts", 0..=200).unwrap_or(machine.lead_parts);
+    timing.lead_time_s = table.number("lead_time_s", 0.0..=86_400.0).unwrap_or(timing.lead_time_s);
+    timing.lead_parts = table.count("lead_parts", 0..=200).unwrap_or(timing.lead_parts);
 }
 
-fn add_operation(table: &Fields<'_>, machine: &mut Machine, operation: &Arc<Operation>) {
-    let Operation { id, tool, features, .. } = operation.as_ref();
-    let sharing = || machine.all_operations.iter().filter(|other| same_tool(&other.tool, tool));
-    if let Some(other) = sharing().find(|other| other.program == operation.program) {
-        table.problem(
-            "operations",
-            format!(
-                "operations {:?} and {id:?} both use tool {tool}; give each its program",
-                other.id
-            ),
-        );
-    } else if let Some(other) = sharing()
-        .find(|other| other.tool != *tool || other.life.vb_max_mm != operation.life.vb_max_mm)
-    {
-        let why = "so they must spell it alike and have one vb_max_mm";
-        table.problem(
-            "operations",
-            format!("operations {:?} and {id:?} share the edge of tool {tool}, {why}", other.id),
-        );
-    } else if let Some((other, feature)) =
-        features.iter().find_map(|feature| machine.feature(&feature.id))
-    {
-        table.problem(
-            "operations",
-            format!("operations {:?} and {id:?} both make feature {:?}", other.id, feature.id),
-        );
+fn read_operations(table: &mut Fields<'_>, operations: &Operations) -> Vec<Arc<Operation>> {
+    let mut own: Vec<Arc<Operation>> = Vec::new();
+    for name in table.names("operations") {
+        match operations.get(name) {
+            Some(Some(operation)) => {
+                if let Some(clash) = own.iter().find_map(|earlier| clash(earlier, operation)) {
+                    table.problem("operations", clash);
+                }
+                own.push(operation.clone());
+            }
+            Some(None) => {}
+            None => {
+                let hint = nearest(name, operations.keys().map(String::as_str));
+                table.problem("operations", format!("there is no operation {name:?}{hint}"));
+            }
+        }
     }
-    machine.all_operations.push(Arc::clone(operation));
+    own
+}
+
+/// Why one machine cannot have both operations.
+fn clash(earlier: &Operation, later: &Operation) -> Option<String> {
+    if earlier.id == later.id {
+        return Some(format!("operation {:?} is named twice", later.id));
+    }
+    if !same_tool(&earlier.tool, &later.tool) {
+        return None;
+    }
+    let both = format!("operations {:?} and {:?}", earlier.id, later.id);
+    if earlier.tool != later.tool || earlier.life.vb_max_mm != later.life.vb_max_mm {
+        let why = "so they must spell it alike and have one vb_max_mm";
+        return Some(format!("{both} share the edge of tool {}, {why}", later.tool));
+    }
+    let shared = later.features.iter().find(|feature| earlier.feature(&feature.id).is_some());
+    let shared = shared.filter(|_| earlier.program == later.program)?;
+    Some(format!("{both} make feature {:?} with one tool; keep it in the last pass", shared.id))
 }

@@ -5,11 +5,8 @@ mod advice;
 mod connections;
 mod cut;
 mod fields;
-mod gauge;
 mod machines;
-mod opcua;
 mod operations;
-mod signals;
 mod sources;
 #[cfg(test)]
 mod tests;
@@ -17,26 +14,38 @@ mod text;
 
 use std::path::Path;
 
-pub use self::text::{FileError, Problem, read_text};
-pub(crate) use self::{
-    cut::{Edge, RaChoice, hardness_hv, model},
-    fields::{Document, Fields},
-    text::{Files, load},
+pub use self::{
+    connections::{external_broker, login},
+    fields::Fields,
+    text::{FileError, Files, PathError, Problem, read_text},
 };
-use crate::{Catalogue, Plant, plant::DEFAULT_SITE};
+pub(crate) use self::{
+    cut::{edge, hardness_hv, model, ra_choice},
+    fields::Document,
+    text::load,
+};
+use crate::{Catalogue, Plant, SourceType, plant::DEFAULT_SITE};
+
+/// The top-level keys that a running twin takes up with no restart.
+const SET_UP_KEYS: [&str; 4] = ["machine", "operation", "defaults", "catalogues"];
 
 impl Plant {
-    pub fn load(path: &Path) -> Result<Self, FileError> {
+    pub fn load(path: &Path, source_types: &[SourceType]) -> Result<Self, FileError> {
         let (plant, guessed_encoding) =
-            load(path, |text| Self::parse_in(text, Files::beside(path)))?;
+            load(path, |text| Self::parse_in(text, source_types, Files::beside(path)))?;
         Ok(Self { guessed_encoding, ..plant })
     }
 
+    /// For a plant with no sources.
     pub fn parse(text: &str) -> Result<Self, Vec<Problem>> {
-        Self::parse_in(text, Files::In(Path::new("")))
+        Self::parse_in(text, &[], Files::In(Path::new("")))
     }
 
-    fn parse_in(text: &str, files: Files<'_>) -> Result<Self, Vec<Problem>> {
+    fn parse_in(
+        text: &str,
+        source_types: &[SourceType],
+        files: Files<'_>,
+    ) -> Result<Self, Vec<Problem>> {
         Document::read(text, |mut root: Fields<'_>| {
             let catalogue = Catalogue::built_in().with_listed(&mut root, files);
             let operations = operations::read_all(&mut root, &catalogue, files);
@@ -59,10 +68,11 @@ impl Plant {
                     .table("influxdb")
                     .and_then(|table| connections::influxdb(table, files)),
                 webhook: root.table("webhook").and_then(|table| connections::webhook(table, files)),
-                machines: machines::read_all(&mut root, &operations, files),
+                machines: machines::read_all(&mut root, &operations, source_types, files),
                 operations: operations.into_iter().filter_map(|(id, o)| Some((id, o?))).collect(),
                 catalogue,
                 guessed_encoding: None,
+                connections_as_written: root.as_written(&SET_UP_KEYS),
             }
         })
     }

@@ -3,16 +3,14 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_cutting::{
-    Cut, Process, Regime, Roughness, Setup, possible,
-    power_law::{Group, Laws, local_exponent},
+    Process, Regime, possible,
     size::{Control, Policy, Side, SizePhysics, Tolerance},
-    wear::{ToolLife, WearLaw},
+    wear::ToolLife,
 };
 
-use super::{Edge, Fields, Files, RaChoice, advice, cut, hardness_hv};
+use super::{Fields, Files, advice, cut, hardness_hv};
 use crate::{
-    Advice, Catalogue, Feature, Operation, SavedModel,
-    operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
+    Advice, Catalogue, Feature, MaterialSpec, Operation, OperationSpec, operation::TOOL_LIFE,
     program_name, tool_name,
 };
 
@@ -59,7 +57,8 @@ fn read(
     let depth_mm = table.number("depth_mm", 0.001..=200.0);
     let speed_m_min = table.number("speed_m_min", possible::SPEED_M_MIN);
     let hardness_hv = hardness_hv(table);
-    let (edge, ra_choice) = (Edge::read(table, catalogue), RaChoice::read(table, files));
+    let (geometry, _) = cut::edge(table, catalogue);
+    let ra_choice = cut::ra_choice(table, files);
     let force_model = cut::model(table, "force_model", files);
     let clearance_deg = table.number("clearance_deg", 0.5..=30.0);
     let life = ToolLife {
@@ -83,74 +82,41 @@ fn read(
     let features = read_features(table, process);
 
     let stock = stock?;
-    let mut setup = Setup {
-        process,
-        material: stock.material,
-        hardness_hv: hardness_hv.unwrap_or(stock.material.hardness_hv),
-        diameter_mm: diameter_mm?,
-        clearance_deg: clearance_deg.unwrap_or(USUAL_SETUP.clearance_deg),
-        ..USUAL_SETUP
-    };
-    let programmed =
-        Regime { speed_m_min: speed_m_min?, feed_mm_rev: feed_mm_rev?, depth_mm: depth_mm? };
-    let (group, stage) =
-        (stock.class.group(), ra_choice.stage.unwrap_or(usual_stage(programmed.depth_mm)));
-    let laws = Laws::new(group.unwrap_or(Group::P), process != Process::Turning, stage);
-    let mut roughness = Roughness::published(laws, usual_inputs(&setup, programmed));
-    roughness.foreign_material = group.is_none().then(|| stock.names[0].as_str().into());
-    edge.apply(&mut setup, &mut roughness);
-    ra_choice.apply(table, &mut roughness);
-    let force_warnings =
-        force_model.and_then(|model| match_force(table, model, &roughness, &mut setup, programmed));
-    Some(Operation {
+    let spec = OperationSpec {
         id: id?,
         tool: tool?,
         program,
-        material_name: stock.names[0].clone(),
-        modulus_mpa: stock.modulus_mpa,
-        setup,
-        programmed,
+        material: MaterialSpec {
+            name: stock.names[0].clone(),
+            class: stock.class,
+            constants: stock.material,
+            modulus_mpa: stock.modulus_mpa,
+        },
+        hardness_hv,
+        process,
+        feed_is_pitch,
+        diameter_mm: diameter_mm?,
+        programmed: Regime {
+            speed_m_min: speed_m_min?,
+            feed_mm_rev: feed_mm_rev?,
+            depth_mm: depth_mm?,
+        },
         constant_surface_speed,
+        geometry,
+        clearance_deg,
+        ra_choice,
+        force_model,
         life,
-        wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), life),
-        roughness,
-        force_warnings: force_warnings.unwrap_or_default(),
         ra_max_um,
         adaptive_feed,
         advice,
-        feed_is_pitch,
         features,
-    })
-}
-
-/// Sets Kienzle's constants so that a sharp edge has the model's force in the programmed regime, and
-/// its growth with feed. Returns why the model may not hold there.
-fn match_force(
-    table: &Fields<'_>,
-    (label, model): (String, SavedModel),
-    roughness: &Roughness,
-    setup: &mut Setup,
-    programmed: Regime,
-) -> Option<Vec<String>> {
-    let SavedModel::Fitted(model) = model else {
-        table.problem("force_model", format!("force_model {label} is a model of roughness"));
-        return None;
     };
-    let (model, inputs) =
-        (cut::bind(table, "force_model", (&label, *model), roughness)?, roughness.inputs);
-    let force_n =
-        |share: f64| model.value(&inputs.at(inputs.speed_m_min, share * inputs.feed_mm_rev));
-    let feed_exponent = local_exponent(force_n);
-    if feed_exponent > 0.0 {
-        setup.material.mc = (1.0 - feed_exponent).clamp(0.0, 0.6);
+    let (operation, errors) = spec.build();
+    for error in errors {
+        table.problem(error.key(), error.to_string());
     }
-    let ratio = force_n(1.0) / Cut::new(setup, programmed).forces(0.0).cutting_n;
-    if !(0.1..=10.0).contains(&ratio) {
-        let why = format!("gives {ratio:.2} times the force usual for this cut; is it in newtons?");
-        table.problem("force_model", format!("force_model {label} {why}"));
-    }
-    setup.material.kc11_mpa *= ratio.clamp(0.1, 10.0);
-    Some(model.warnings(&inputs))
+    Some(operation)
 }
 
 fn read_process(table: &mut Fields<'_>, is_milling: bool, diameter_mm: Option<f64>) -> Process {
@@ -198,7 +164,7 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
     let tolerance = all_read
         .then(|| {
             Tolerance::new(sizes[0], sizes[1], sizes[2])
-                .map_err(|why| table.problem("min_mm", why))
+                .map_err(|why| table.problem("min_mm", why.to_string()))
                 .ok()
         })
         .flatten();
@@ -234,7 +200,7 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
         ..usual
     };
     if let Err(why) = control.check() {
-        table.problem("resolution_mm", why);
+        table.problem("resolution_mm", why.to_string());
     }
     let repeatability_mm = control.scatter_guess_mm();
     let physics = SizePhysics {

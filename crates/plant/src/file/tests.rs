@@ -17,7 +17,7 @@ fn problems(text: &str) -> Vec<String> {
 fn the_shipped_example_gets_its_defaults() {
     let plant = Plant::parse(EXAMPLE).unwrap();
     assert_eq!(plant.broker, Broker::default());
-    let (operation, feature) = plant.machines["mill-1"].feature("bore-52").unwrap();
+    let (operation, feature) = plant.machines["mill-1"].feature("", "bore-52").unwrap();
     assert_eq!((operation.programmed.feed_mm_rev, operation.setup.hardness_hv), (0.24, 250.0));
     assert_eq!((feature.radius_offsets, feature.control.resolution_mm), (true, 0.002));
     assert!(plant.machines["mill-1"].operation("T9").is_assumed());
@@ -49,17 +49,73 @@ fn every_problem_is_listed_with_its_line() {
     assert!(found.len() == 8 && found[7].starts_with("51: "), "{found:?}");
 }
 
+/// A machine `m` with turning operations, each an id, a tool, a feed and more keys.
+fn machine_text(operations: &[(&str, &str, f64, &str)]) -> String {
+    let ids: Vec<&str> = operations.iter().map(|(id, ..)| *id).collect();
+    let mut text = format!("[[machine]]\nid = \"m\"\noperations = {ids:?}\n");
+    for (id, tool, feed, more) in operations {
+        text += &format!("[[operation]]\nid = {id:?}\ntool = {tool:?}\nfeed_mm_rev = {feed}\n");
+        text += "material = \"C45\"\ndiameter_mm = 20\ndepth_mm = 1\nspeed_m_min = 100\n";
+        text += &format!("{more}\n");
+    }
+    text
+}
+
+const OD: &str = "feature = [{ id = \"od\", min_mm = 19.9, max_mm = 20.1 }]";
+
 #[test]
-fn a_tool_serves_one_operation_of_a_machine() {
-    let text = EXAMPLE
-        .replace("[\"pin-finish\"]", "[\"pin-finish\", \"housing-bore\"]")
-        .replace("\"T7\"", "\"03\"");
-    assert_eq!(
-        problems(&text),
-        [
-            "18: machine \"lathe-1\": operations \"pin-finish\" and \"housing-bore\" both use tool 03; give each its program"
-        ]
-    );
+fn a_tool_that_roughs_and_finishes_is_on_the_pass_that_its_feed_shows() {
+    let text = machine_text(&[("rough", "T3", 0.35, ""), ("finish", "T3", 0.1, OD)]);
+    let machine = &Plant::parse(&text).unwrap().machines["m"];
+    assert_eq!(machine.operation("T3").id, "finish");
+    for (feed, pass) in [(Some(0.3), "rough"), (Some(0.12), "finish"), (None, "finish")] {
+        assert_eq!(machine.pass("T3", Some(1600.0), feed, None).id, pass);
+    }
+    assert_eq!(machine.pass("T3", None, Some(0.14), Some(40.0)).id, "rough");
+}
+
+#[test]
+fn programs_and_sister_tools_may_make_features_of_one_name() {
+    let of_program = |program: &str| format!("program = {program:?}\n{OD}");
+    let text = machine_text(&[
+        ("a", "T3", 0.1, &of_program("a")),
+        ("b", "T3", 0.1, &of_program("b")),
+        ("sister", "T13", 0.1, &of_program("b")),
+    ]);
+    let machine = &Plant::parse(&text).unwrap().machines["m"];
+    assert_eq!(machine.running("b").feature("", "od").unwrap().0.id, "b");
+    assert_eq!(machine.running("b").feature("a", "od").unwrap().0.id, "a");
+    assert_eq!(machine.running("a").feature("sister", "od").unwrap().0.tool, "T13");
+}
+
+#[test]
+fn operations_that_contradict_each_other_are_refused() {
+    for (second, said) in [
+        (("b", "03", 0.3, ""), "must spell it alike"),
+        (("b", "T3", 0.3, "vb_max_mm = 0.5"), "have one vb_max_mm"),
+        (("b", "T3", 0.3, OD), "keep it in the last pass"),
+    ] {
+        let found = problems(&machine_text(&[("a", "T3", 0.1, OD), second]));
+        assert!(found.len() == 1 && found[0].contains(said), "{found:?}");
+    }
+}
+
+#[test]
+fn a_former_id_must_be_free() {
+    let renamed =
+        |id: &str, formerly: &str| format!("[[machine]]\nid = {id:?}\nformerly = {formerly:?}\n");
+    assert!(problems(&renamed("a", "a"))[0].contains("is still a machine's id"));
+    assert!(problems(&(renamed("a", "x") + &renamed("b", "x")))[0].contains("an earlier machine"));
+    assert_eq!(Plant::parse(&renamed("a", "x")).unwrap().heir_of("x").unwrap().id, "a");
+}
+
+#[test]
+fn only_a_change_to_a_server_or_peer_shows_in_the_connections() {
+    let written = |text: &str| Plant::parse(text).unwrap().connections_as_written;
+    let with_port = |port: u16| format!("{EXAMPLE}\n[grpc]\nlisten = \"127.0.0.1:{port}\"");
+    let edited = with_port(1).replace("= 160", "= 170").replace("listen = ", "# why\nlisten=");
+    assert_eq!(written(&with_port(1)), written(&edited));
+    assert_ne!(written(&with_port(1)), written(&with_port(2)));
 }
 
 #[test]
@@ -80,7 +136,8 @@ fn a_secret_in_the_file_is_refused_and_never_quoted() {
 fn a_secret_file_is_found_beside_the_plant_file() {
     let text =
         format!("{EXAMPLE}\n[influxdb]\nurl = \"http://host:8086\"\ntoken_file = 'a\\token'");
-    let api = Plant::parse_in(&text, Files::In(Path::new("site"))).unwrap().influxdb.unwrap().api;
+    let api =
+        Plant::parse_in(&text, &[], Files::In(Path::new("site"))).unwrap().influxdb.unwrap().api;
     assert!(
         matches!(api, InfluxApi::V2 { token: Some(Secret::File(path)), .. } if path == Path::new("site/a/token"))
     );

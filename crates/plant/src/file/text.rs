@@ -50,10 +50,19 @@ impl fmt::Display for FileError {
 
 /// Where the files that a text names are looked for.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Files<'a> {
+pub enum Files<'a> {
     In(&'a Path),
     /// The text came over the network, and may not read this machine's disk.
     Barred,
+}
+
+/// Its text follows the key that gave the path.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum PathError {
+    #[error("names a file, which a running twin does not read for a caller")]
+    Barred,
+    #[error("holds a control character; write a path with / or in 'single quotes'")]
+    ControlCharacter,
 }
 
 impl<'a> Files<'a> {
@@ -62,14 +71,10 @@ impl<'a> Files<'a> {
     }
 
     /// Either slash parts folders, so that a file written on Windows works anywhere.
-    pub(crate) fn path(self, name: &str) -> Result<PathBuf, String> {
+    pub fn path(self, name: &str) -> Result<PathBuf, PathError> {
         match self {
-            Self::Barred => {
-                Err("names a file, which a running twin does not read for a caller".into())
-            }
-            _ if name.contains(char::is_control) => {
-                Err("holds a control character; write a path with / or in 'single quotes'".into())
-            }
+            Self::Barred => Err(PathError::Barred),
+            _ if name.contains(char::is_control) => Err(PathError::ControlCharacter),
             Self::In(folder) => Ok(folder.join(name.replace('\\', "/"))),
         }
     }

@@ -30,8 +30,9 @@ impl Chatter {
             dynamics::lathe(&mut table)
         } else {
             table.require_one(&["dynamics", "[chatter.structure]"]);
-            table.parsed("dynamics", |name| {
-                let file = DynamicsFile::load(&files.path(name)?);
+            let path = table.parsed("dynamics", |name| files.path(name))?;
+            table.parsed("dynamics", |_| {
+                let file = DynamicsFile::load(&path);
                 file.map(|file| file.study.lathe).map_err(|why| format!("cannot be used: {why}"))
             })
         };

@@ -24,7 +24,8 @@ const UNSUITED: f64 = 0.5;
 pub(super) fn add_laws(found: &mut Found, work: &Work) -> Option<String> {
     work.add_roughness(found, 0);
     let stock = work.stock.as_ref()?;
-    let (name, hardness_hv) = (&stock.names[0], work.setup.hardness_hv);
+    let name = &stock.names[0];
+    let hardness_hv = work.setup.hardness_hv;
     if stock.class == Class::P {
         [found.cutting_force_n, found.radial_force_n, found.feed_force_n] =
             FORCES.map(|(c, [depth, feed, speed], strength)| {

@@ -118,7 +118,8 @@ pub(super) fn read(table: &mut Fields<'_>) -> Given {
 
 fn pieces(laws: &mut Fields<'_>, key: &'static str) -> Vec<Piece> {
     let tables = laws.table_or_tables(key);
-    let (count, mut pieces) = (tables.len(), Vec::<Piece>::new());
+    let count = tables.len();
+    let mut pieces = Vec::<Piece>::new();
     if count > PIECES_MAX {
         laws.problem(key, format!("{key} has over {PIECES_MAX} pieces"));
     }

@@ -63,7 +63,8 @@ pub(super) fn criterion(mut table: Fields<'_>) -> (Criterion, Option<Costs>) {
 
 /// A limit that is set must have the law that it is judged by.
 pub(super) fn require_laws(table: &Fields<'_>, job: &Job) {
-    let (laws, material) = (&job.laws, "a material in [workpiece]");
+    let laws = &job.laws;
+    let material = "a material in [workpiece]";
     let needs_life = job.tool_life_min.is_some() || job.costs.is_some();
     let needs_force = job.power_kw.is_some() || job.holder.is_some();
     for (key, law, is_needed, other_way) in [

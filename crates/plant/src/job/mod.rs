@@ -24,7 +24,7 @@ use self::{chatter::Chatter, work::Work};
 use crate::{
     Catalogue, Lathe, Operation,
     catalogue::STEEL_MODULUS_MPA,
-    file::{self, Document, Edge, Fields, FileError, Files, Problem, RaChoice, hardness_hv},
+    file::{self, Document, Fields, FileError, Files, Problem, hardness_hv},
     operation::usual_stage,
 };
 
@@ -116,7 +116,7 @@ fn read(
     let travel_mm = cut.number("travel_mm", 0.01..=100_000.0);
     let tool_life_min = cut.number("tool_life_min", 0.1..=100_000.0);
     let ra_max_um = cut.number("ra_max_um", 0.01..=100.0).or_else(|| operation?.ra_max_um);
-    let ra_choice = RaChoice::read(&mut cut, files);
+    let ra_choice = file::ra_choice(&mut cut, files);
     let named = catalogue.machines.named_by(&mut machine, "name");
     let lathe = Lathe::read(&mut machine, named.as_deref());
     if basis.is_some() {
@@ -126,9 +126,10 @@ fn read(
     }
     let stock = catalogue.materials.named_by(&mut workpiece, "material");
     let hardness_hv = hardness_hv(&mut workpiece);
-    let edge = Edge::read(&mut tool, catalogue);
+    let (geometry, grade) = file::edge(&mut tool, catalogue);
     let modulus_mpa = stock.as_ref().map(|stock| stock.modulus_mpa);
-    let modulus_mpa = modulus_mpa.or(operation.map(|o| o.modulus_mpa)).unwrap_or(STEEL_MODULUS_MPA);
+    let modulus_mpa =
+        modulus_mpa.or(operation.map(|o| o.spec.material.modulus_mpa)).unwrap_or(STEEL_MODULUS_MPA);
     let beam = limits::workpiece(&mut workpiece, modulus_mpa);
     let holder = root.table("holder").and_then(limits::holder);
     let chatter = root.table("chatter").and_then(|table| Chatter::read(table, files));
@@ -136,17 +137,22 @@ fn read(
     let mut laws_table = root.table_or_empty("laws");
     let given = laws::read(&mut laws_table);
 
-    let (diameter_mm, depth_mm, travel_mm, lathe) = (diameter_mm?, depth_mm?, travel_mm?, lathe?);
+    let diameter_mm = diameter_mm?;
+    let depth_mm = depth_mm?;
+    let travel_mm = travel_mm?;
+    let lathe = lathe?;
     let assumed = Operation::assumed();
-    let mut setup = Setup { diameter_mm, ..operation.unwrap_or(&assumed).setup };
+    let mut setup = Setup { diameter_mm, ..operation.unwrap_or(assumed).setup };
     let mut roughness = basis.map_or(&assumed.roughness, |basis| &basis.roughness).clone();
     if let Some(stock) = &stock {
-        (setup.material, setup.hardness_hv) = (stock.material, stock.material.hardness_hv);
+        setup.material = stock.material;
+        setup.hardness_hv = stock.material.hardness_hv;
         roughness.foreign_material =
             stock.class.group().is_none().then(|| stock.names[0].as_str().into());
     }
     setup.hardness_hv = hardness_hv.unwrap_or(setup.hardness_hv);
-    (roughness.inputs.hardness_hv, roughness.inputs.depth_mm) = (setup.hardness_hv, Some(depth_mm));
+    roughness.inputs.hardness_hv = setup.hardness_hv;
+    roughness.inputs.depth_mm = Some(depth_mm);
     let own_stage = |basis: &Basis<'_>| -> Stage { basis.roughness.laws.stage() };
     let stage = ra_choice.stage.or(basis.map(own_stage)).unwrap_or(usual_stage(depth_mm));
     let group: Option<Group> = stock.as_ref().and_then(|stock| stock.class.group());
@@ -156,15 +162,18 @@ fn read(
         roughness.gains = Gains::default();
     }
     let knows_roughness = basis.is_some() || stock.is_some() || ra_choice.is_made();
-    edge.apply(&mut setup, &mut roughness);
-    ra_choice.apply(&cut, &mut roughness);
-    let roughness = (knows_roughness && !given.has_roughness()).then_some(roughness);
-    let work = Work { setup, depth_mm, lathe, stock, grade: edge.grade, roughness };
+    geometry.apply(&mut setup, &mut roughness);
+    if let Err(error) = ra_choice.apply(&mut roughness) {
+        cut.problem(error.key(), error.to_string());
+    }
+    let roughness = if knows_roughness && !given.has_roughness() { Some(roughness) } else { None };
+    let work = Work { setup, depth_mm, lathe, stock, grade, roughness };
 
     let is_timed = criterion == Criterion::Time;
     let tool_life_min =
         tool_life_min.or(operation.filter(|_| is_timed).map(|o| o.life.life_s / 60.0));
-    let (mut found, mut notes) = (laws::Found::default(), Vec::new());
+    let mut found = laws::Found::default();
+    let mut notes = Vec::new();
     match basis {
         Some(basis) => twin::add_laws(&mut found, basis, &work),
         None => notes.extend(handbook::add_laws(&mut found, &work)),
@@ -198,7 +207,10 @@ fn read(
         limits::require_laws(&laws_table, &job);
     }
     let nose_radius_mm =
-        (basis.is_some() || tool.has("nose_radius_mm") || work.roughness.is_some())
-            .then_some(work.setup.nose_radius_mm);
+        if basis.is_some() || tool.has("nose_radius_mm") || work.roughness.is_some() {
+            Some(work.setup.nose_radius_mm)
+        } else {
+            None
+        };
     Some(JobFile { job, sources, roughness: work.roughness, nose_radius_mm, notes })
 }

@@ -49,8 +49,11 @@ impl Work {
     pub(super) fn add_roughness(&self, found: &mut Found, readings: u32) {
         found.ra_um = self.roughness.as_ref().map(|roughness| {
             let worst = |v, s| roughness.ra_um(v, s, 0.0).max(roughness.ra_um(v, s, 1.0));
-            let calibrated = (roughness.gains != Gains::default())
-                .then(|| format!(", calibrated on {readings} readings"));
+            let calibrated = if roughness.gains != Gains::default() {
+                Some(format!(", calibrated on {readings} readings"))
+            } else {
+                None
+            };
             (self.curve(worst), roughness.name() + &calibrated.unwrap_or_default())
         });
     }

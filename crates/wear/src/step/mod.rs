@@ -3,16 +3,12 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use cutwin_api::{
-    Stage,
-    stream::{Event, event::Body},
-    v1::ToolWear,
-};
-use cutwin_bus::{Outputs, Service};
+use cutwin_api::{Stage, v1::ToolWear};
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event, FinishedPart, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::tool::Tool;
+use crate::{format_1::OldState, tool::Tool};
 
 /// On a machine that reports no parts, this much cutting stands for one.
 const STINT_S: f64 = 30.0;
@@ -27,64 +23,101 @@ pub struct State {
     reports_parts: bool,
 }
 
-impl State {
-    pub(crate) fn tools(&self) -> Vec<ToolWear> {
-        // A state from before `assumed` existed lacks it until the tool next cuts.
-        let describe =
-            |tool: &Tool| ToolWear { assumed: tool.wear.operation.is_empty(), ..tool.wear.clone() };
-        self.tools.values().map(describe).collect()
+impl ServiceState for State {
+    const STAGE: Stage = Stage::Wear;
+
+    type Format1 = OldState;
+    const FORMAT_1_FIELD: &str = "reports_parts";
+
+    fn upgrade(old: OldState, machine: &Machine) -> Self {
+        let tools = old.tools.into_iter().map(|(name, tool)| (name, tool.upgrade(machine)));
+        Self { tools: tools.collect(), reports_parts: old.reports_parts }
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.tools);
+        self.tools.values_mut().for_each(|tool| tool.change_set_up(change));
     }
 }
 
 impl Service for Wear {
-    const STAGE: Stage = Stage::Wear;
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, _: &mut Outputs) {
-        let Some(body) = &event.body else { return };
-        if let Body::Part(_) = body {
-            state.reports_parts = true;
-            for (name, tool) in &mut state.tools {
-                tool.take_up(machine.operation(name));
-                tool.count_part();
-                let air_s = event.air_s.get(name).copied().unwrap_or(0.0);
-                if tool.stint_s() + air_s > 0.0 {
-                    tool.finish_stint(machine.operation(name), air_s);
-                    event.tools.push(tool.describe(machine.operation(name), event.time_us));
-                }
+        event.tools = match &event.body {
+            Body::SetUp(_) => state.describe_all(machine, event.time_us),
+            Body::Part(part) => state.finish_part(machine, part, event.time_us),
+            Body::Vibration(_) => return,
+            _ if event.tool.is_empty() => return,
+            _ => vec![state.take(machine, event)],
+        };
+    }
+}
+
+impl State {
+    pub(crate) fn tools(&self) -> Vec<ToolWear> {
+        self.tools.values().map(|tool| tool.wear.clone()).collect()
+    }
+
+    /// So that an edit shows at once, on a machine that is standing too.
+    fn describe_all(&mut self, machine: &Machine, time_us: i64) -> Vec<ToolWear> {
+        let describe = |tool: &mut Tool| {
+            tool.follow_program(machine, false);
+            tool.describe(machine, time_us)
+        };
+        self.tools.values_mut().map(describe).collect()
+    }
+
+    fn finish_part(
+        &mut self,
+        machine: &Machine,
+        part: &FinishedPart,
+        time_us: i64,
+    ) -> Vec<ToolWear> {
+        self.reports_parts = true;
+        let mut touched = Vec::new();
+        for (name, tool) in &mut self.tools {
+            tool.count_part();
+            let air_s = part.air_s.get(name).copied().unwrap_or(0.0);
+            if tool.stint_s() + air_s > 0.0 {
+                tool.follow_program(machine, true);
+                tool.finish_stint(machine, air_s);
+                touched.push(tool.describe(machine, time_us));
             }
         }
-        if event.tool.is_empty() || matches!(body, Body::Vibration(_)) {
-            return;
-        }
-        let operation = machine.operation(&event.tool);
-        let tool = state
-            .tools
-            .entry(event.tool.clone())
-            .or_insert_with(|| Tool::new(machine, &event.tool));
-        tool.take_up(operation);
+        touched
+    }
+
+    /// Takes an event about one tool.
+    fn take(&mut self, machine: &Machine, event: &Event) -> ToolWear {
+        let tool =
+            self.tools.entry(event.tool.clone()).or_insert_with(|| Tool::new(machine, &event.tool));
+        tool.follow_program(machine, matches!(event.body, Body::Window(_)));
         let is_current = tool.is_current(event.time_us);
-        match body {
+        match &event.body {
             Body::Window(window) => {
                 let cut_s = tool.unseen_cutting_s(window, event.epoch);
                 if is_current {
-                    tool.cut(operation, window, cut_s, event.time_us);
+                    tool.cut(machine, window, cut_s, event.time_us);
                 }
-                if !state.reports_parts && tool.stint_s() >= STINT_S {
-                    tool.finish_stint(operation, 0.0);
+                if !self.reports_parts && tool.stint_s() >= STINT_S {
+                    tool.finish_stint(machine, 0.0);
                 }
             }
             _ if !is_current => {}
-            Body::ToolChange(_) => tool.change_edge(operation, event.time_us),
-            Body::WearReading(reading) => tool.measure(operation, reading.vb_mm, event.time_us),
+            Body::ToolChange(_) => tool.change_edge(machine, event.time_us),
+            Body::WearReading(reading) => tool.measure(machine, reading.vb_mm, event.time_us),
             Body::Offset(offset) => tool.offset(&offset.feature, offset.change_mm),
-            Body::Gauge(gauge) => machine
-                .feature(&gauge.feature)
-                .into_iter()
-                .filter(|(own, _)| own.id == operation.id)
-                .for_each(|(_, feature)| tool.gauge(operation, feature, gauge.value_mm)),
+            Body::Gauge(gauge) => {
+                if let Some((operation, feature)) =
+                    machine.feature(&event.operation, &gauge.feature)
+                    && operation.id == tool.wear.operation
+                {
+                    tool.gauge(machine, feature, gauge.value_mm);
+                }
+            }
             _ => {}
         }
-        event.tools.push(tool.describe(operation, event.time_us));
+        tool.describe(machine, event.time_us)
     }
 }

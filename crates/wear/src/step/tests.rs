@@ -1,14 +1,40 @@
+use std::sync::Arc;
+
 use cutwin_api::{
-    condition,
+    Condition,
     stream::Window,
-    v1::{Gauge, Load, Offset, Part, ToolChange, WearReading},
+    v1::{Gauge, Load, Offset, ToolChange, WearReading},
 };
 use cutwin_plant::Plant;
+use cutwin_step::NewSetUp;
 
 use super::*;
 
+const PLANT: &str = include_str!("../../../../deploy/plant.toml");
+
+fn lathe(plant: &str) -> Arc<Machine> {
+    Plant::parse(plant).unwrap().machines["lathe-1"].clone()
+}
+
+fn with_life(minutes: u32) -> String {
+    PLANT.replace("tool_life_min = 30", &format!("tool_life_min = {minutes}"))
+}
+
+/// The lathe's T3 also has an operation `other`, with these keys.
+fn with_other(plant: &str, keys: &str) -> String {
+    let other =
+        "id = \"other\"\ntool = \"T3\"\nmaterial = \"C45\"\ndiameter_mm = 25\nspeed_m_min = 160";
+    plant.replace("[\"pin-finish\"]", "[\"pin-finish\", \"other\"]")
+        + &format!("\n[[operation]]\n{other}\n{keys}")
+}
+
+fn assert_minutes(seconds: f64, expected_min: f64) {
+    assert!((seconds / 60.0 / expected_min - 1.0).abs() < 0.03, "{} min", seconds / 60.0);
+}
+
 struct Bench {
-    machine: Machine,
+    machine: Arc<Machine>,
+    program: &'static str,
     state: State,
     total_cutting_s: f64,
     second: i64,
@@ -16,25 +42,53 @@ struct Bench {
 
 impl Bench {
     fn new() -> Self {
-        let plant = Plant::parse(include_str!("../../../../deploy/plant.toml")).unwrap();
+        Self::of(PLANT)
+    }
+
+    fn of(plant: &str) -> Self {
         Self {
-            machine: plant.machines["lathe-1"].clone(),
+            machine: lathe(plant),
+            program: "",
             state: State::default(),
             total_cutting_s: 0.0,
             second: 0,
         }
     }
 
+    /// Gives what is then said of the tool. The state is stored and read again, as at a restart.
+    fn edit(&mut self, plant: &str) -> ToolWear {
+        self.state = rmp_serde::from_slice(&rmp_serde::to_vec_named(&self.state).unwrap()).unwrap();
+        let machine = lathe(plant);
+        self.state.change_set_up(&SetUpChange::new(&self.machine, &machine));
+        self.machine = machine.clone();
+        self.send(self.second, Body::SetUp(NewSetUp { machine, formerly: None }))
+    }
+
     fn send(&mut self, second: i64, body: Body) -> ToolWear {
-        let mut event = Event {
-            tool: "T3".into(),
-            epoch: 1,
-            time_us: second * 1_000_000,
-            body: Some(body),
-            ..Event::default()
-        };
-        Wear.step(&self.machine, &mut self.state, &mut event, &mut Outputs::default());
+        let tool = self.machine.tool_name("T3").unwrap().into();
+        let tool = if matches!(body, Body::Part(_)) { String::new() } else { tool };
+        let mut event = Event { epoch: 1, ..Event::new("lathe-1", second * 1_000_000, tool, body) };
+        Wear.step(
+            self.machine.running(self.program),
+            &mut self.state,
+            &mut event,
+            &mut Outputs::default(),
+        );
         event.tools.remove(0)
+    }
+
+    /// Four edges that are each measured worn out after 15 minutes.
+    fn wear_out_four(&mut self) -> ToolWear {
+        let mut fresh = ToolWear::default();
+        for _ in 0..4 {
+            self.cut(900);
+            self.send(
+                self.second,
+                Body::WearReading(WearReading { tool: "T3".into(), vb_mm: 0.3 }),
+            );
+            fresh = self.change(self.second);
+        }
+        fresh
     }
 
     fn lose(&mut self, seconds: i64) {
@@ -74,21 +128,17 @@ impl Bench {
         }
         self.second += 10;
         let air_s = BTreeMap::from([("T3".into(), (20 - seconds) as f64)]);
-        let mut event = Event {
-            time_us: self.second * 1_000_000,
-            air_s,
-            body: Some(Body::Part(Part::default())),
-            ..Event::default()
-        };
-        Wear.step(&self.machine, &mut self.state, &mut event, &mut Outputs::default());
-        event.tools.remove(0)
+        self.send(self.second, Body::Part(FinishedPart { air_s, ..FinishedPart::default() }))
     }
 
     /// Fifty parts, over which the load rises from 0.5 to 0.65 kW.
     fn worn() -> Self {
         let mut bench = Self::new();
         (0..=50).for_each(|part| {
-            assert_eq!(bench.part(20, 0.5 + 0.003 * f64::from(part)).condition, condition::SOUND)
+            assert_eq!(
+                bench.part(20, 0.5 + 0.003 * f64::from(part)).edge_condition(),
+                Condition::Sound
+            )
         });
         bench
     }
@@ -101,7 +151,8 @@ impl Bench {
 #[test]
 fn wear_force_and_heat_rise_together_to_the_planned_life() {
     let mut bench = Bench::new();
-    let (early, late) = (bench.cut(60), bench.cut(1740));
+    let early = bench.cut(60);
+    let late = bench.cut(1740);
     assert!((late.vb_mm - 0.3).abs() < 0.005 && late.life_left_s < 20.0, "{late:?}");
     assert!(late.force_n > 1.2 * early.force_n && late.temperature_c > early.temperature_c + 30.0);
     assert!(early.vb_low_mm < early.vb_mm && early.vb_mm < early.vb_high_mm);
@@ -121,7 +172,8 @@ fn the_cutting_in_lost_windows_still_wears_the_tool() {
     let mut bench = Bench::new();
     bench.cut(100);
     bench.lose(399);
-    let (bridged, whole) = (bench.cut(1), Bench::new().cut(500));
+    let bridged = bench.cut(1);
+    let whole = Bench::new().cut(500);
     assert!(bridged.cutting_s == 500.0 && (bridged.vb_mm - whole.vb_mm).abs() < 1e-4);
 }
 
@@ -160,12 +212,12 @@ fn measured_wear_corrects_the_estimate_and_the_life_left() {
 #[test]
 fn the_load_shows_a_broken_or_a_missing_tool_within_one_part() {
     for (seconds, net_kw, expected) in [
-        (20, 0.95, condition::BROKEN),
-        (20, 0.01, condition::MISSING),
-        (0, 0.0, condition::MISSING),
+        (20, 0.95, Condition::Broken),
+        (20, 0.01, Condition::Missing),
+        (0, 0.0, Condition::Missing),
     ] {
         let found = Bench::worn().part(seconds, net_kw);
-        assert_eq!((found.condition.as_str(), found.life_left_s), (expected, 0.0));
+        assert_eq!((found.edge_condition(), found.life_left_s), (expected, 0.0));
     }
 }
 
@@ -215,7 +267,8 @@ fn a_size_that_drifts_faster_than_on_earlier_edges_means_more_wear() {
         }
         bench.cut(1).vb_mm
     };
-    let (usual_mm, fast_mm) = (wear_with(0.0008), wear_with(0.0012));
+    let usual_mm = wear_with(0.0008);
+    let fast_mm = wear_with(0.0012);
     assert!(fast_mm > 1.08 * usual_mm, "{usual_mm} {fast_mm}");
 }
 
@@ -230,12 +283,112 @@ fn going_back_to_an_old_regime_is_no_breakage() {
             &Window { feed_mm_rev: Some(feed_mm_rev), loads: vec![load], ..Window::default() },
         );
         bench.second += 10;
-        bench.send(bench.second, Body::Part(Part::default())).condition
+        bench.send(bench.second, Body::Part(FinishedPart::default())).edge_condition()
     };
     // The load creeps up only while the feed is being changed, where it cannot be seen.
     let feeds = [[0.12; 8].as_slice(), &[0.2, 0.18, 0.16, 0.14], &[0.12; 4]].concat();
     for (index, feed_mm_rev) in feeds.into_iter().enumerate() {
         let worn = 1.0 + 0.1 * (index.clamp(7, 12) - 7) as f64;
-        assert_eq!(part(feed_mm_rev, worn), condition::SOUND, "part {index}");
+        assert_eq!(part(feed_mm_rev, worn), Condition::Sound, "part {index}");
     }
+}
+
+#[test]
+fn what_was_measured_holds_whatever_is_typed_before_or_after() {
+    for (before, after) in [(5, 15), (45, 15), (15, 200), (30, 5)] {
+        let mut bench = Bench::of(&with_life(before));
+        assert_minutes(bench.wear_out_four().life_left_s, 15.0);
+        bench.cut(300);
+        assert_minutes(bench.edit(&with_life(after)).life_left_s, 10.0);
+    }
+}
+
+#[test]
+fn a_corrected_life_is_applied_to_the_cutting_so_far() {
+    let mut bench = Bench::of(&with_life(5));
+    assert_eq!(bench.cut(600).life_left_s, 0.0);
+    let corrected = bench.edit(&with_life(60));
+    assert_minutes(corrected.life_left_s, 50.0);
+    assert!(corrected.vb_mm < 0.15, "{corrected:?}");
+}
+
+#[test]
+fn a_measurement_of_this_edge_outlasts_an_edit() {
+    let mut bench = Bench::of(&with_life(5));
+    bench.cut(600);
+    bench.send(600, Body::WearReading(WearReading { tool: "T3".into(), vb_mm: 0.2 }));
+    assert!((bench.edit(&with_life(60)).vb_mm - 0.2).abs() < 0.02);
+}
+
+#[test]
+fn cutting_with_no_operation_counts_as_its_seconds_once_there_is_one() {
+    let mut bench = Bench::of(&PLANT.replace("[\"pin-finish\"]", "[]"));
+    assert!(bench.cut(40 * 60).assumed);
+    let known = bench.edit(&with_life(200));
+    assert!(!known.assumed);
+    assert_minutes(known.life_left_s, 160.0);
+}
+
+#[test]
+fn a_new_spelling_or_id_is_the_same_tool_with_the_same_lessons() {
+    let mut bench = Bench::new();
+    bench.wear_out_four();
+    let before = bench.cut(300);
+    let after = bench.edit(&PLANT.replace("\"T3\"", "\"T03\"").replace("pin-finish", "pin"));
+    assert_eq!(
+        (after.tool.as_str(), after.operation.as_str(), after.edge),
+        ("T03", "pin", before.edge)
+    );
+    assert_minutes(after.life_left_s, before.life_left_s / 60.0);
+    assert_eq!(bench.state.tools().len(), 1);
+}
+
+#[test]
+fn pace_from_one_program_counts_partly_in_another_and_with_less_certainty() {
+    let plant = with_other(
+        PLANT,
+        "program = \"b\"\ndepth_mm = 0.4\nfeed_mm_rev = 0.12\ntool_life_min = 30",
+    );
+    let mut bench = Bench { program: "a", ..Bench::of(&plant) };
+    let learnt = bench.wear_out_four();
+    bench.program = "b";
+    let other = bench.cut(1);
+    assert!((18.0..26.0).contains(&(other.life_left_s / 60.0)), "{other:?}");
+    let width = |wear: &ToolWear| wear.life_left_high_s / wear.life_left_low_s;
+    assert!(width(&other) > 1.3 * width(&learnt), "{} {}", width(&other), width(&learnt));
+    bench.program = "a";
+    assert_minutes(bench.cut(1).life_left_s, 15.0);
+}
+
+#[test]
+fn an_edge_takes_its_wear_from_one_program_to_the_next() {
+    let plant = with_other(
+        PLANT,
+        "program = \"b\"\ndepth_mm = 0.4\nfeed_mm_rev = 0.12\ntool_life_min = 200",
+    );
+    let mut bench = Bench { program: "a", ..Bench::of(&plant) };
+    let half_worn = bench.cut(900);
+    bench.program = "b";
+    let other = bench.cut(1);
+    assert!((other.vb_mm - half_worn.vb_mm).abs() < 0.002);
+    assert!((other.life_left_s / 6000.0 - 1.0).abs() < 0.1, "{other:?}");
+}
+
+#[test]
+fn a_roughing_pass_wears_the_edge_by_its_own_life_and_is_no_breakage() {
+    let mut bench =
+        Bench::of(&with_other(PLANT, "depth_mm = 2\nfeed_mm_rev = 0.3\ntool_life_min = 10"));
+    let pass = |feed_mm_rev, mean| {
+        let load = Load { signal: "power_kw".into(), mean, idle: Some(0.6), ..Load::default() };
+        Window { feed_mm_rev: Some(feed_mm_rev), loads: vec![load], ..Window::default() }
+    };
+    let mut wear = ToolWear::default();
+    for _ in 0..20 {
+        bench.cut_with(10, &pass(0.3, 4.0));
+        bench.cut_with(10, &pass(0.12, 1.0));
+        wear = bench.send(bench.second, Body::Part(FinishedPart::default()));
+        assert_eq!((wear.edge_condition(), wear.feed_mm_rev), (Condition::Sound, 0.12));
+    }
+    // Half of the time at 10 minutes of life and half at 30 give 15, of which 400 s are gone.
+    assert!((wear.life_left_s / 500.0 - 1.0).abs() < 0.2, "{wear:?}");
 }

@@ -1,6 +1,6 @@
 //! The shop with and without obeying the advisor.
 
-use cutwin_api::alert;
+use cutwin_api::{AlertKind, AlertState};
 use cutwin_simulator::Settings;
 
 use super::START_US;
@@ -14,18 +14,20 @@ fn shift(obeys_advice: bool) -> (Tally, f64, usize) {
         bad_luck: false,
         ..Settings::new(8, 5, START_US)
     };
-    let (mut offline, mut tally, mut saved_s, mut false_alarms) =
-        (Offline::new(&settings).unwrap(), Tally::default(), 0.0, 0);
+    let mut offline = Offline::new(&settings).unwrap();
+    let mut tally = Tally::default();
+    let mut saved_s = 0.0;
+    let mut false_alarms = 0;
     for _ in 0..8 * 3600 {
         let second = offline.second(|_| true).unwrap();
         tally.add(&second.truths);
         for event in &second.events {
-            let faults = [alert::TOOL_BROKEN, alert::TOOL_MISSING, alert::OVERLOAD];
+            let faults = [AlertKind::ToolBroken, AlertKind::ToolMissing, AlertKind::Overload];
             saved_s += event.saved_s;
             false_alarms += event
                 .alerts
                 .iter()
-                .filter(|a| a.state == alert::RAISED && faults.contains(&a.kind.as_str()))
+                .filter(|a| a.state == AlertState::Raised && faults.contains(&a.kind))
                 .inspect(|a| println!("{}", a.message))
                 .count();
         }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use cutwin_api::{
-    alert,
-    v1::{Alert, MachineEvent, Sample, machine_event::Kind},
+    AlertKind, AlertState,
+    v1::{MachineEvent, Sample, machine_event::Kind},
 };
-use cutwin_bus::Outputs;
 use cutwin_cutting::vibration::Frame;
 use cutwin_plant::Plant;
 use cutwin_simulator::{Bite, Dice, Hum, Rattle, Settings};
+use cutwin_step::{Alert, Outputs};
 
 use super::START_US;
 use crate::{pipeline::Pipeline, shop::offline::Offline};
@@ -54,7 +54,8 @@ impl Rig {
             frequency_hz: dice.between(60.0, 2000.0),
             amplitude_m_s2: dice.between(0.0, most),
         };
-        let (pump, belt) = (hum(4.0), hum(2.0));
+        let pump = hum(4.0);
+        let belt = hum(2.0);
         Self {
             pipeline: Pipeline::new(Arc::new(Plant::parse(&plant).unwrap())),
             rattle: Rattle::new(mode_hz, dice.between(0.015, 0.06), rate_hz, seed),
@@ -91,15 +92,16 @@ impl Rig {
             cutting: Some(load > 0.0),
             ..Sample::default()
         };
-        let (mut out, time_us) = (Outputs::default(), START_US + self.blocks * 50_000);
+        let mut out = Outputs::default();
+        let time_us = START_US + self.blocks * 50_000;
         // The control is read at 4 Hz, so it tells of each entry and exit late.
-        let sample = (self.blocks % 5 == 0).then_some(Kind::Sample(sample));
+        let sample = if self.blocks % 5 == 0 { Some(Kind::Sample(sample)) } else { None };
         for kind in sample.into_iter().chain([Kind::Vibration(block)]) {
             self.pipeline.step("m", &MachineEvent::new(time_us, kind), &mut out).unwrap();
         }
         self.blocks += 1;
         let alerts = out.events.into_iter().flat_map(|event| event.alerts);
-        self.alerts.extend(alerts.filter(|alert| alert.kind == alert::CHATTER));
+        self.alerts.extend(alerts.filter(|alert| alert.kind == AlertKind::Chatter));
         size
     }
 
@@ -108,7 +110,8 @@ impl Rig {
         for _ in 0..self.dice.between(20.0, 25.0) as u32 {
             self.block(0.0, 0.0, &[]);
         }
-        let (severity, count) = (self.dice.between(0.2, 0.7), (seconds / BLOCK_S) as u32);
+        let severity = self.dice.between(0.2, 0.7);
+        let count = (seconds / BLOCK_S) as u32;
         let squares = (0..count).map(|nth| {
             self.block(severity, load, &more(f64::from(nth) / f64::from(count))).powi(2)
         });
@@ -119,13 +122,17 @@ impl Rig {
 /// Chatter is taken to begin when the mode shakes five times as much as in the stable cut.
 #[test]
 fn chatter_is_flagged_within_half_a_second_and_the_speed_advised_calms_it() {
-    let (mut delays_s, mut since_unstable_s, mut missed, mut calmed) =
-        (Vec::new(), Vec::new(), 0, [[0; 2]; 2]);
+    let mut delays_s = Vec::new();
+    let mut since_unstable_s = Vec::new();
+    let mut missed = 0;
+    let mut calmed = [[0; 2]; 2];
     for seed in 0..120 {
         let mut rig = Rig::new(seed);
         let calm = rig.pass(if seed % 5 == 0 { 1.0 } else { 6.0 }, 1.0, |_| Vec::new());
         let severity = rig.dice.between(1.2, 2.2);
-        let (mut began, mut flagged, mut size) = (None, None, 0.0);
+        let mut began = None;
+        let mut flagged = None;
+        let mut size = 0.0;
         for nth in 0..120 {
             size = rig.block(severity, 1.0, &[]);
             began = began.or((size > 5.0 * calm).then_some(nth));
@@ -172,7 +179,8 @@ fn chatter_is_flagged_within_half_a_second_and_the_speed_advised_calms_it() {
         calmed[usize::from(is_low_lobe)][usize::from(size < 10.0 * calm)] += 1;
     }
     [&mut delays_s, &mut since_unstable_s].into_iter().for_each(|all| all.sort_by(f64::total_cmp));
-    let (count, in_time) = (delays_s.len(), delays_s.iter().filter(|delay| **delay <= 0.5).count());
+    let count = delays_s.len();
+    let in_time = delays_s.iter().filter(|delay| **delay <= 0.5).count();
     println!(
         "{} chattered, {missed} missed, {in_time} flagged in time: median {:.2} s, worst {:.2} s; from the loss of \
          stability, median {:.2} s. Not calmed and calmed: {:?} with under six waves a tooth, {:?} with more",
@@ -212,20 +220,23 @@ fn forced_vibration_alone_is_not_flagged() {
 #[test]
 fn the_demos_lathe_chatters_now_and_then_and_the_advice_ends_it() {
     let settings = Settings { obeys_advice: true, chatters: true, ..Settings::new(5, 1, START_US) };
-    let (mut offline, mut alerts, mut advised_rpm) =
-        (Offline::new(&settings).unwrap(), Vec::new(), Vec::new());
+    let mut offline = Offline::new(&settings).unwrap();
+    let mut alerts = Vec::new();
+    let mut advised_rpm = Vec::new();
     for _ in 0..3600 {
         for event in offline.second(|_| true).unwrap().events {
-            alerts.extend(event.alerts.into_iter().filter(|alert| alert.kind == alert::CHATTER));
+            alerts
+                .extend(event.alerts.into_iter().filter(|alert| alert.kind == AlertKind::Chatter));
             advised_rpm.extend(
-                event.advice.iter().filter(|a| a.limit == alert::CHATTER).map(|a| a.spindle_rpm),
+                event.advice.iter().filter(|a| a.limit == "chatter").map(|a| a.spindle_rpm),
             );
         }
     }
     alerts
         .iter()
         .for_each(|alert| println!("{} {}", (alert.time_us - START_US) / 1_000_000, alert.message));
-    let raised: Vec<&Alert> = alerts.iter().filter(|alert| alert.state == alert::RAISED).collect();
+    let raised: Vec<&Alert> =
+        alerts.iter().filter(|alert| alert.state == AlertState::Raised).collect();
     assert!(
         (2..8).contains(&raised.len()) && alerts.iter().all(|alert| alert.machine == "lathe-4")
     );

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use cutwin_api::v1::{MachineEvent, Part, machine_event::Kind};
-use cutwin_bus::Outputs;
 use cutwin_plant::Plant;
 use cutwin_simulator::{Forging, Roughing};
+use cutwin_step::Outputs;
 
 use super::START_US;
 use crate::pipeline::Pipeline;
@@ -35,7 +35,9 @@ fn by_cutwin(seed: u64) -> [Roughing; 2] {
 
 /// The integral stops at the ends of the range, so that it does not wind up.
 fn by_pi(seed: u64, [proportional, per_s]: [f64; 2]) -> Roughing {
-    let (mut forging, [min, max], mut integral) = (Forging::new(seed), Forging::OVERRIDES, 1.0f64);
+    let mut forging = Forging::new(seed);
+    let [min, max] = Forging::OVERRIDES;
+    let mut integral = 1.0f64;
     let dt_s = forging.sample_ms as f64 / 1000.0;
     forging.cut(|_, sample| {
         let error = 1.0 - sample.power_kw? / Forging::LIMIT_KW;

@@ -2,11 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use cutwin_api::{
-    alert,
-    v1::{Alert, ToolWear},
-};
+use cutwin_api::{AlertKind, AlertState, v1::ToolWear};
 use cutwin_simulator::{Fact, Settings};
+use cutwin_step::Alert;
 
 use super::START_US;
 use crate::shop::offline::Offline;
@@ -36,18 +34,16 @@ struct Part {
 }
 
 impl Life {
-    fn raised(&self, kinds: &[&str]) -> impl Iterator<Item = usize> {
+    fn raised(&self, kinds: &[AlertKind]) -> impl Iterator<Item = usize> {
         self.alerts
             .iter()
-            .filter(|(_, alert)| {
-                alert.state == alert::RAISED && kinds.contains(&alert.kind.as_str())
-            })
+            .filter(|(_, alert)| alert.state == AlertState::Raised && kinds.contains(&alert.kind))
             .map(|(parts, _)| *parts)
     }
 
     fn is_warned(&self) -> bool {
-        let last = self.alerts.iter().rfind(|(_, alert)| alert.kind == alert::OFFSET_CORRECTION);
-        last.is_some_and(|(_, alert)| alert.state != alert::CLEARED)
+        let last = self.alerts.iter().rfind(|(_, alert)| alert.kind == AlertKind::OffsetCorrection);
+        last.is_some_and(|(_, alert)| alert.state != AlertState::Cleared)
     }
 }
 
@@ -116,12 +112,12 @@ fn share(flags: impl Iterator<Item = bool>) -> f64 {
 #[test]
 fn a_correction_alert_stands_before_the_first_bad_part() {
     let lives = lives(Settings { breakage: false, ..settings() }, LIVES, |alert| {
-        alert.kind != alert::OFFSET_CORRECTION
+        alert.kind != AlertKind::OffsetCorrection
     });
     let first_bad = |life: &Life| {
         Some((
             life.parts.iter().position(|part| !part.is_good)?,
-            life.raised(&[alert::OFFSET_CORRECTION]).next(),
+            life.raised(&[AlertKind::OffsetCorrection]).next(),
         ))
     };
     let warned: Vec<bool> = lives
@@ -148,13 +144,15 @@ fn a_correction_alert_stands_before_the_first_bad_part() {
 fn a_size_that_does_not_drift_is_left_alone() {
     let lives =
         lives(Settings { breakage: false, size_drifts: false, ..settings() }, LIVES, |_| true);
-    let count = |kind: &str| lives.iter().map(|life| life.raised(&[kind]).count()).sum::<usize>();
+    let count =
+        |kind: AlertKind| lives.iter().map(|life| life.raised(&[kind]).count()).sum::<usize>();
     println!(
         "no drift, {LIVES} lives: {} corrections, {} requests for a reading",
-        count(alert::OFFSET_CORRECTION),
-        count(alert::GAUGE_REQUEST)
+        count(AlertKind::OffsetCorrection),
+        count(AlertKind::GaugeRequest)
     );
-    assert!(count(alert::OFFSET_CORRECTION) < LIVES / 10);
+    assert!(count(AlertKind::OffsetCorrection) <= LIVES / 50);
+    assert!(count(AlertKind::GaugeRequest) < LIVES);
 }
 
 #[test]
@@ -163,14 +161,14 @@ fn a_shop_that_follows_the_alerts_makes_little_scrap_and_knows_its_wear() {
     let sound = || lives.iter().filter(|life| life.broke.is_none());
     let sized = || sound().filter(|life| life.makes_a_size);
     let scrap = share(sized().flat_map(|life| &life.parts).map(|part| !part.is_good));
-    let per_life = |kind: &str| {
+    let per_life = |kind: AlertKind| {
         sized().map(|life| life.raised(&[kind]).count()).sum::<usize>() as f64
             / sized().count() as f64
     };
     println!(
         "scrap {scrap:.2} %; a life has {:.1} corrections and {:.1} requests for a reading",
-        per_life(alert::OFFSET_CORRECTION),
-        per_life(alert::GAUGE_REQUEST)
+        per_life(AlertKind::OffsetCorrection),
+        per_life(AlertKind::GaugeRequest)
     );
 
     let parts = || {
@@ -210,7 +208,7 @@ fn a_shop_that_follows_the_alerts_makes_little_scrap_and_knows_its_wear() {
         "wear RMSE {rmse_mm:.3} mm; inside the 90 % interval: wear {wear_inside:.0} %, life left {life_inside:.0} %"
     );
 
-    let faults = [alert::TOOL_BROKEN, alert::TOOL_MISSING];
+    let faults = [AlertKind::ToolBroken, AlertKind::ToolMissing];
     let caught: Vec<bool> = lives
         .iter()
         .filter_map(|life| life.broke.map(|at| life.raised(&faults).any(|parts| parts <= at + 3)))

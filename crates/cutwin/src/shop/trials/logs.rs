@@ -1,8 +1,8 @@
 //! Days of simulated lathes whose controls have real ones' habits, with no plant file.
 
-use cutwin_bus::Outputs;
 use cutwin_report::{MachineReport, Tally, TimeZone};
 use cutwin_simulator::{Dice, Habits, LoggedLathe, LoggedTruth};
+use cutwin_step::Outputs;
 
 use super::START_US;
 use crate::{args::LogOptions, logs::Logs};

@@ -8,12 +8,17 @@ const SET_UPS: u64 = 200;
 
 /// Per cents: of set-ups that end near the best, and of trials from a safe start that make scrap.
 fn trial(noise: f64) -> (f64, f64) {
-    let (mut near, mut over, mut cuts, mut from_safe, mut scrap) = (0, 0, 0, 0, 0);
-    let (mut near_and_safe, mut worst) = (0, 1.0f64);
+    let mut near = 0;
+    let mut over = 0;
+    let mut cuts = 0;
+    let mut from_safe = 0;
+    let mut scrap = 0;
+    let mut near_and_safe = 0;
+    let mut worst = 1.0f64;
     for seed in 0..SET_UPS {
         let mut job = TrialJob::new(seed);
-        let (tuning, mut trials) =
-            (parse_tuning(&job.setup_file(), None).unwrap(), Vec::<Trial>::new());
+        let tuning = parse_tuning(&job.setup_file(), None).unwrap();
+        let mut trials = Vec::<Trial>::new();
         while let Some((next, _)) = tuning.review(&trials).next.filter(|(next, _)| next.round <= 3)
         {
             if trials.first().is_some_and(|start| job.worst(&start.regime) <= 1.0) {
@@ -31,10 +36,11 @@ fn trial(noise: f64) -> (f64, f64) {
         let best = tuning.review(&trials).best.unwrap().regime;
         let is_over = job.worst(&best) > 1.0;
         let is_near = (best.iter().product::<f64>() / job.best_production() - 1.0).abs() < 0.05;
-        (near, near_and_safe) =
-            (near + u32::from(is_near), near_and_safe + u32::from(is_near && !is_over));
+        near += u32::from(is_near);
+        near_and_safe += u32::from(is_near && !is_over);
         worst = worst.max(job.worst(&best));
-        (over, cuts) = (over + u32::from(is_over), cuts + trials.len());
+        over += u32::from(is_over);
+        cuts += trials.len();
     }
     println!(
         "noise {noise}: {near} of {SET_UPS} within 5 %, {near_and_safe} of them inside every limit; \

@@ -59,7 +59,7 @@ impl Document {
 }
 
 /// One table. When it is dropped, every key that nothing asked for is noted as unknown.
-pub(crate) struct Fields<'a> {
+pub struct Fields<'a> {
     document: &'a Document,
     table: &'a DeTable<'a>,
     at: usize,
@@ -69,17 +69,17 @@ pub(crate) struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     /// Names the table in later messages.
-    pub(crate) fn call(&mut self, kind: &str, name: Option<&str>) {
+    pub fn call(&mut self, kind: &str, name: Option<&str>) {
         self.subject =
             name.map_or_else(|| format!("{kind}: "), |name| format!("{kind} {name:?}: "));
     }
 
-    pub(crate) fn has(&self, key: &str) -> bool {
+    pub fn has(&self, key: &str) -> bool {
         self.table.contains_key(key)
     }
 
     /// Notes a problem at the line of `key`, or of the table if it has no such key.
-    pub(crate) fn problem(&self, key: &str, message: impl AsRef<str>) {
+    pub fn problem(&self, key: &str, message: impl AsRef<str>) {
         let at = self.table.get_key_value(key).map_or(self.at, |(key, _)| key.span().start);
         self.document
             .problems
@@ -87,25 +87,30 @@ impl<'a> Fields<'a> {
             .push((at, format!("{}{}", self.subject, message.as_ref())));
     }
 
-    pub(crate) fn require(&self, keys: &[&str]) {
+    pub fn require(&self, keys: &[&str]) {
         for key in keys.iter().filter(|key| !self.has(key)) {
             self.problem(key, format!("{key} is missing"));
         }
     }
 
-    pub(crate) fn require_one(&self, keys: &[&str]) {
+    pub fn require_one(&self, keys: &[&str]) {
         if !keys.iter().any(|key| self.has(key)) {
             self.problem("", format!("{} is missing", keys.join(" or ")));
         }
     }
 
     /// Whether anything has been noted so far, anywhere in the file.
-    pub(crate) fn has_problems(&self) -> bool {
+    pub fn has_problems(&self) -> bool {
         !self.document.problems.borrow().is_empty()
     }
 
+    /// The table without the keys `left_out`. Its layout, order and comments make no difference.
+    pub fn as_written(&self, left_out: &[&str]) -> String {
+        table_as_written(self.table, left_out)
+    }
+
     /// Notes a key that means nothing here.
-    pub(crate) fn forbid(&mut self, key: &'static str, why: &str) {
+    pub fn forbid(&mut self, key: &'static str, why: &str) {
         if self.value(key).is_some() {
             self.problem(key, format!("{key} {why}"));
         }
@@ -129,12 +134,12 @@ impl<'a> Fields<'a> {
         taken
     }
 
-    pub(crate) fn flag(&mut self, key: &'static str) -> Option<bool> {
+    pub fn flag(&mut self, key: &'static str) -> Option<bool> {
         self.typed(key, "true or false", DeValue::as_bool)
     }
 
     /// Text alone, or a table with it under `at`. Gives the text, and the table's other keys.
-    pub(crate) fn address(&mut self, key: &'static str) -> Option<(Option<String>, Fields<'a>)> {
+    pub fn address(&mut self, key: &'static str) -> Option<(Option<String>, Fields<'a>)> {
         let value = self.value(key)?;
         if value.get_ref().is_table() {
             let mut table = self.table(key)?;
@@ -145,28 +150,28 @@ impl<'a> Fields<'a> {
     }
 
     /// For a table whose other keys cannot be judged.
-    pub(crate) fn pass_over_the_rest(&mut self) {
+    pub fn pass_over_the_rest(&mut self) {
         self.table = &EMPTY;
     }
 
-    pub(crate) fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
+    pub fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
         let at = self.value(key)?.span().start;
         let table = self.typed(key, &format!("a table, written [{key}]"), DeValue::as_table)?;
         Some(self.child(key, table, at))
     }
 
-    pub(crate) fn table_or_empty(&mut self, key: &'static str) -> Fields<'a> {
+    pub fn table_or_empty(&mut self, key: &'static str) -> Fields<'a> {
         self.table(key).unwrap_or_else(|| self.child(key, &EMPTY, self.at))
     }
 
-    pub(crate) fn table_or_tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
+    pub fn table_or_tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
         match self.table.get(key).map(Spanned::get_ref) {
             Some(DeValue::Array(_)) => self.tables(key),
             _ => self.table(key).into_iter().collect(),
         }
     }
 
-    pub(crate) fn tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
+    pub fn tables(&mut self, key: &'static str) -> Vec<Fields<'a>> {
         let all = |value: &'a DeValue<'a>| -> Option<Vec<(&'a DeTable<'a>, usize)>> {
             value
                 .as_array()?
@@ -190,6 +195,28 @@ impl<'a> Fields<'a> {
             subject: format!("{}{key}: ", self.subject),
             known: Vec::new(),
         }
+    }
+}
+
+fn table_as_written(table: &DeTable<'_>, left_out: &[&str]) -> String {
+    let mut entries = Vec::new();
+    for (key, value) in table.iter().filter(|(key, _)| !left_out.contains(&key.get_ref().as_ref()))
+    {
+        entries.push(format!("{:?}={}", key.get_ref(), value_as_written(value.get_ref())));
+    }
+    entries.sort();
+    format!("{{{}}}", entries.join(","))
+}
+
+fn value_as_written(value: &DeValue<'_>) -> String {
+    match value {
+        DeValue::Table(table) => table_as_written(table, &[]),
+        DeValue::Array(items) => {
+            let items: Vec<String> =
+                items.iter().map(|item| value_as_written(item.get_ref())).collect();
+            format!("[{}]", items.join(","))
+        }
+        scalar => format!("{scalar:?}"),
     }
 }
 

@@ -9,7 +9,7 @@ use super::Fields;
 const LIST_MAX: usize = 200;
 
 impl<'a> Fields<'a> {
-    pub(crate) fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
+    pub fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
         let number = self.typed(key, "a number, with no quotes", number)?;
         if !range.contains(&number) {
             self.problem(
@@ -21,12 +21,9 @@ impl<'a> Fields<'a> {
         Some(number)
     }
 
-    pub(crate) fn numbers(
-        &mut self,
-        key: &'static str,
-        range: RangeInclusive<f64>,
-    ) -> Option<Vec<f64>> {
-        let (low, high) = (range.start(), range.end());
+    pub fn numbers(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<Vec<f64>> {
+        let low = range.start();
+        let high = range.end();
         let wanted = format!("a list of 1 to {LIST_MAX} numbers from {low} to {high}");
         self.typed(key, &wanted, |value| {
             let items = value.as_array().filter(|items| (1..=LIST_MAX).contains(&items.len()))?;
@@ -35,11 +32,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Radial, axial and tangential.
-    pub(crate) fn three(
-        &mut self,
-        key: &'static str,
-        range: RangeInclusive<f64>,
-    ) -> Option<[f64; 3]> {
+    pub fn three(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<[f64; 3]> {
         let wanted =
             format!("three numbers from {} to {}, in brackets", range.start(), range.end());
         self.typed(key, &wanted, |value| {
@@ -48,7 +41,7 @@ impl<'a> Fields<'a> {
     }
 
     /// Three rows of three; or only the diagonal, as three numbers or as one.
-    pub(crate) fn matrix(&mut self, key: &'static str, most: f64) -> Option<[[f64; 3]; 3]> {
+    pub fn matrix(&mut self, key: &'static str, most: f64) -> Option<[[f64; 3]; 3]> {
         let entry = |value: &DeValue<'_>| number(value).filter(|entry| entry.abs() <= most);
         let wanted = format!("one number, three, or three rows of three, each at most {most}");
         self.typed(key, &wanted, |value| {
@@ -60,7 +53,7 @@ impl<'a> Fields<'a> {
     }
 
     /// A table whose keys are the user's own.
-    pub(crate) fn numbers_by_name(
+    pub fn numbers_by_name(
         &mut self,
         key: &'static str,
         range: RangeInclusive<f64>,
@@ -80,7 +73,7 @@ impl<'a> Fields<'a> {
         self.typed(key, &wanted, all).unwrap_or_default()
     }
 
-    pub(crate) fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
+    pub fn count(&mut self, key: &'static str, range: RangeInclusive<u32>) -> Option<u32> {
         let number = self.number(key, f64::from(*range.start())..=f64::from(*range.end()))?;
         if number.fract() != 0.0 {
             self.problem(key, format!("{key} {number} must be a whole number"));

@@ -1,30 +1,33 @@
 //! Names, choices and other text.
 
+use std::fmt::Display;
+
 use toml::de::DeValue;
+use url::Url;
 
 use super::Fields;
 use crate::{
-    Machine,
+    Machine, NameError,
     names::{check_id, check_name},
-    nearest,
+    nearest, parse_url,
 };
 
 impl<'a> Fields<'a> {
     /// Text that `parse` accepts. Its error follows the key in the message.
-    pub(crate) fn parsed<T>(
+    pub fn parsed<T, E: Display>(
         &mut self,
         key: &'static str,
-        parse: impl FnOnce(&str) -> Result<T, String>,
+        parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Option<T> {
         let text = self.typed(key, "text in quotes", DeValue::as_str)?;
         parse(text).map_err(|why| self.problem(key, format!("{key} {why}"))).ok()
     }
 
     /// The same for one text, or a list of them.
-    pub(crate) fn each_parsed<T>(
+    pub fn each_parsed<T, E: Display>(
         &mut self,
         key: &'static str,
-        parse: impl Fn(&str) -> Result<T, String>,
+        parse: impl Fn(&str) -> Result<T, E>,
     ) -> Option<Vec<T>> {
         let all = |value: &'a DeValue<'a>| match value.as_array().filter(|items| !items.is_empty())
         {
@@ -32,14 +35,14 @@ impl<'a> Fields<'a> {
             None => value.as_str().map(|text| vec![text]),
         };
         let texts: Vec<&str> = self.typed(key, "text in quotes, or a list of such", all)?;
-        let parsed: Result<Vec<T>, String> = texts.into_iter().map(parse).collect();
+        let parsed: Result<Vec<T>, E> = texts.into_iter().map(parse).collect();
         parsed.map_err(|why| self.problem(key, format!("{key} {why}"))).ok()
     }
 
     /// Any short text on one line. A whole number will do, as for `tool = 3` or `material = 4340`.
-    pub(crate) fn name(&mut self, key: &'static str) -> Option<String> {
+    pub fn name(&mut self, key: &'static str) -> Option<String> {
         let name = self.typed(key, "text in quotes", name)?;
-        let checked = if name.is_empty() { Err("is empty".into()) } else { check_name(name) };
+        let checked = if name.is_empty() { Err(NameError::Empty) } else { check_name(name) };
         checked
             .map_err(|why| self.problem(key, format!("{key} {why}")))
             .ok()
@@ -47,12 +50,12 @@ impl<'a> Fields<'a> {
     }
 
     /// Text that another system chose, so it may be long.
-    pub(crate) fn text(&mut self, key: &'static str) -> Option<String> {
+    pub fn text(&mut self, key: &'static str) -> Option<String> {
         self.typed(key, "text in quotes", |value| name(value).map(str::to_owned))
     }
 
     /// A table of texts whose keys are the user's own.
-    pub(crate) fn texts_by_name(&mut self, key: &'static str) -> Vec<(String, String)> {
+    pub fn texts_by_name(&mut self, key: &'static str) -> Vec<(String, String)> {
         let all = |value: &'a DeValue<'a>| {
             let entries = value.as_table()?.iter();
             entries
@@ -64,34 +67,36 @@ impl<'a> Fields<'a> {
         self.typed(key, "a table of texts, like { Machine = \"L1\" }", all).unwrap_or_default()
     }
 
+    /// The key `url`, which must be there and have one of these schemes.
+    pub fn url(&mut self, schemes: &[&str], example: &str) -> Option<Url> {
+        self.require(&["url"]);
+        self.parsed("url", |text| parse_url(text, schemes, example))
+    }
+
     /// The key `feature`, which must name one of the machine's.
-    pub(crate) fn feature_of(&mut self, machine: &Machine) -> Option<String> {
+    pub fn feature_of(&mut self, machine: &Machine) -> Option<String> {
         let id = self.name("feature")?;
-        if machine.feature(&id).is_none() {
+        if machine.makers_of(&id).next().is_none() {
             let hint = nearest(&id, machine.features().map(|(_, feature)| feature.id.as_str()));
             self.problem("feature", format!("the machine has no feature {id:?}{hint}"));
         }
         Some(id)
     }
 
-    pub(crate) fn id(&mut self, key: &'static str) -> Option<String> {
+    pub fn id(&mut self, key: &'static str) -> Option<String> {
         self.name(key).filter(|id| {
             check_id(id).map_err(|why| self.problem(key, format!("{key} {id:?} {why}"))).is_ok()
         })
     }
 
-    pub(crate) fn names(&mut self, key: &'static str) -> Vec<&'a str> {
+    pub fn names(&mut self, key: &'static str) -> Vec<&'a str> {
         let all = |value: &'a DeValue<'a>| {
             value.as_array()?.iter().map(|item| name(item.get_ref())).collect()
         };
         self.typed(key, "a list of names, like [\"a\", \"b\"]", all).unwrap_or_default()
     }
 
-    pub(crate) fn choice<T: Copy>(
-        &mut self,
-        key: &'static str,
-        choices: &[(&str, T)],
-    ) -> Option<T> {
+    pub fn choice<T: Copy>(&mut self, key: &'static str, choices: &[(&str, T)]) -> Option<T> {
         self.parsed(key, |text| {
             choices
                 .iter()

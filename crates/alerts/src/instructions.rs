@@ -1,0 +1,170 @@
+//! The words of each alert.
+
+use cutwin_api::{
+    stream::{Chatter, Overload},
+    time,
+    v1::ToolWear,
+};
+use cutwin_plant::Feature;
+
+use crate::{Due, Instruction};
+
+fn plain(reason: &'static str, text: String, due: Due) -> Instruction {
+    Instruction { reason, text, due, change: None, chatter: None }
+}
+
+/// A signed length to the micron, or finer where the control is.
+pub fn signed_mm(length_mm: f64) -> String {
+    let fine = format!("{length_mm:+.5}");
+    format!("{} mm", fine.strip_suffix("00").or(fine.strip_suffix('0')).unwrap_or(&fine))
+}
+
+pub fn correct(feature: &Feature, change_mm: f64, due: Due) -> Instruction {
+    let Feature { id, control, .. } = feature;
+    let subject = if feature.physics.diameter { format!("the {id} diameter") } else { id.clone() };
+    let on_radius = if feature.radius_offsets {
+        format!(" ({} on the radius)", signed_mm(change_mm / 2.0))
+    } else {
+        String::new()
+    };
+    Instruction {
+        reason: "size",
+        text: format!("move {subject} by {}{on_radius} {}", signed_mm(change_mm), due.spoken()),
+        due,
+        change: Some((
+            change_mm,
+            (control.tolerance.width_mm() / 8.0).max(1.5 * control.resolution_mm),
+        )),
+        chatter: None,
+    }
+}
+
+pub fn gauge(feature: &Feature) -> Instruction {
+    plain(
+        "unsure",
+        format!("gauge {} on the next part: its size is too uncertain to correct", feature.id),
+        Due::default(),
+    )
+}
+
+pub fn gauge_again(feature: &Feature, held_mm: f64) -> Instruction {
+    let text = format!(
+        "gauge {} again: {held_mm:.3} mm is out of tolerance, and unlike the parts before",
+        feature.id
+    );
+    plain("wild", text, Due::default())
+}
+
+fn change_tool(reason: &'static str, due: Due, why: &str) -> Instruction {
+    plain(reason, format!("change the tool {}: {why}", due.spoken()), due)
+}
+
+pub fn worn(wear: &ToolWear, due: Due) -> Instruction {
+    change_tool(
+        "wear",
+        due,
+        &format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
+    )
+}
+
+pub fn scattered(feature: &str, due: Due) -> Instruction {
+    change_tool("scatter", due, &format!("{feature} scatters too widely for any offset to hold it"))
+}
+
+pub fn offsets_spent(feature: &str, offset_mm: f64, due: Due) -> Instruction {
+    change_tool(
+        "offsets",
+        due,
+        &format!("{feature} has had {} of offset, all that one edge may", signed_mm(offset_mm)),
+    )
+}
+
+pub fn broken() -> Instruction {
+    plain(
+        "broken",
+        "stop and look at the tool: its load has jumped as a broken edge's does".into(),
+        Due::NOW,
+    )
+}
+
+pub fn missing() -> Instruction {
+    plain(
+        "missing",
+        "stop and look at the tool and the part: it went through the cut with no load".into(),
+        Due::NOW,
+    )
+}
+
+pub fn overload(Overload { signal, load, limit, is_heeded, .. }: &Overload) -> Instruction {
+    let unit = match signal.as_str() {
+        "power_kw" => "kW",
+        "torque_nm" => "N·m",
+        "force_n" => "N",
+        _ => "%",
+    };
+    let feed = if *is_heeded { "at the lowest feed" } else { "with the lowest feed advised" };
+    let [load, limit] = [load, limit].map(|value| cutwin_cutting::significant(*value, 3));
+    let text = format!(
+        "stop and look at the tool and the stock: the load is {load} {unit} {feed}, and its limit is {limit}"
+    );
+    plain("overload", text, Due::NOW)
+}
+
+pub fn chatter(Chatter { frequency_hz, spindle_rpm, calmer_rpm, .. }: &Chatter) -> Instruction {
+    let cure = calmer_rpm.map_or("take a lighter cut, or stiffen the set-up".into(), |rpm| {
+        format!("change the spindle from {spindle_rpm:.0} to {rpm:.0} rpm")
+    });
+    let text = format!("{cure}: the tool chatters at {frequency_hz:.0} Hz");
+    Instruction { chatter: Some((*frequency_hz, *calmer_rpm)), ..plain("chatter", text, Due::NOW) }
+}
+
+pub fn rough_from_wear(ra_max_um: f64, due: Due) -> Instruction {
+    change_tool("wear", due, &format!("wear takes Ra to its limit of {ra_max_um} µm"))
+}
+
+pub fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due) -> Instruction {
+    let feed_mm_rev = (feed_mm_rev * 1000.0).floor() / 1000.0;
+    plain(
+        "feed",
+        format!(
+            "lower the feed to {feed_mm_rev} mm/rev {}: even a new edge would not hold Ra {ra_max_um} µm",
+            due.spoken()
+        ),
+        due,
+    )
+}
+
+pub fn silent_at_work() -> Instruction {
+    let text = "check the machine's link: its signals stopped while it was at work, so its tools are not watched";
+    plain("silent", text.into(), Due::default())
+}
+
+pub fn stays_down(silent_s: f64) -> Instruction {
+    let text = format!(
+        "check the machine's link, unless the machine is off: no signals have come for {}",
+        time::spoken(silent_s)
+    );
+    plain("down", text, Due::default())
+}
+
+pub fn missed_cutting(silent_s: f64) -> Instruction {
+    let text = format!(
+        "check the machine's link: no signals came for {} of its work, so wear may be higher than shown",
+        time::spoken(silent_s)
+    );
+    plain("gap", text, Due::default())
+}
+
+pub fn lost_on_the_way(count: u64) -> Instruction {
+    let text = format!(
+        "gauge the next part: {count} of the machine's events never came, and their cutting time is estimated"
+    );
+    plain("gap", text, Due::default())
+}
+
+pub fn lost_events(count: u64) -> Instruction {
+    let text = format!(
+        "gauge the next part: {count} events were lost between services, and only their cutting time is made up"
+    );
+    plain("gap", text, Due::default())
+}

@@ -1,0 +1,12 @@
+//! The board of a machine's open alerts, the words of each alert, and the ways out for them.
+
+mod announcer;
+mod board;
+mod due;
+pub mod instructions;
+mod webhook;
+
+pub use announcer::Announcer;
+pub use board::{Board, Cause, Instruction, Open, Posting};
+pub use due::Due;
+pub use webhook::Webhook;

@@ -1,0 +1,70 @@
+//! Writes a machine's set-up into its log, and carries the gateway's own state over to it.
+
+use std::sync::Arc;
+
+use cutwin_api::Stage;
+use cutwin_plant::Machine;
+use cutwin_step::{Body, Event, MachineState, NewSetUp, ServiceState, SetUpChange, SideState};
+
+use super::State;
+
+/// Adds to `out` the event that puts `machine`'s set-up in force, unless it already is.
+pub fn put_in_force(
+    log: &mut MachineState<State>,
+    machine: &Arc<Machine>,
+    formerly: Option<String>,
+    out: &mut Vec<Event>,
+) {
+    if formerly.is_none() && log.has_set_up_of(machine) {
+        return;
+    }
+    log.change_set_up(machine);
+    let body = Body::SetUp(NewSetUp { machine: machine.clone(), formerly });
+    out.push(log.state.own_event(&machine.id, body));
+}
+
+/// Adds to `out` the event that takes the machine out of the plant, unless it is out.
+pub(crate) fn retire(log: &mut MachineState<State>, id: &str, out: &mut Vec<Event>) {
+    if !std::mem::replace(&mut log.is_retired, true) {
+        out.push(log.state.own_event(id, Body::Retirement));
+    }
+}
+
+impl State {
+    pub(crate) fn has_history(&self) -> bool {
+        self.accepted > 0
+    }
+
+    /// An event that the machine did not send. It is dated by the machine's clock, like the rest.
+    fn own_event(&self, id: &str, body: Body) -> Event {
+        Event {
+            program: self.program.clone(),
+            ..Event::new(id, self.newest_us, String::new(), body)
+        }
+    }
+}
+
+impl ServiceState for State {
+    const STAGE: Stage = Stage::Gateway;
+
+    type Format1 = Self;
+    const FORMAT_1_FIELD: &str = "coverage";
+
+    fn upgrade(old: Self, _: &Machine) -> Self {
+        old
+    }
+
+    fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        change.respell_tools(&mut self.tools);
+        self.coverage.held_tools().for_each(|tool| change.respell_tool(tool));
+        if let Some(window) = &mut self.window {
+            change.respell_tool(&mut window.tool);
+        }
+        self.pace.respell(change);
+        self.feed_loop.change_set_up(change);
+    }
+
+    fn side_state(&mut self) -> Option<&mut SideState> {
+        Some(&mut self.side_state)
+    }
+}

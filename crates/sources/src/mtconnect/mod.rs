@@ -1,0 +1,26 @@
+//! MTConnect: an agent over HTTP, an adapter's socket, and an adapter's log.
+
+mod adapter;
+mod agent;
+mod data_item;
+mod device;
+mod discover;
+mod error;
+mod log;
+mod reply;
+mod settings;
+mod shdr;
+#[cfg(test)]
+mod tests;
+mod xml;
+
+pub(super) use self::{adapter::Adapter, settings::AgentSettings};
+use self::{agent::Agent, data_item::Units};
+pub use self::{
+    device::Device,
+    discover::discover,
+    error::{DocumentError, MtconnectError},
+    log::{Log, LogFault},
+    settings::{DeviceChoice, choice_of},
+    shdr::LineError,
+};

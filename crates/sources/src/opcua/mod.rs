@@ -1,0 +1,18 @@
+//! OPC UA: subscribes to a control's nodes, and writes to it where the plant file allows.
+
+mod client;
+mod discover;
+mod error;
+mod journal;
+mod offsets;
+pub(crate) mod settings;
+mod subscriber;
+mod writer;
+
+pub use self::{
+    client::Client,
+    discover::discover,
+    error::OpcUaError,
+    settings::{OpcUaSecurity, OpcUaServer},
+};
+use self::{subscriber::Subscriber, writer::Writer};

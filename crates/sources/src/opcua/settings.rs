@@ -1,0 +1,188 @@
+//! The keys of an OPC UA source, and of what may be written to it.
+
+use std::path::PathBuf;
+
+use cutwin_access::AccessError;
+use cutwin_plant::{Fields, Files, Login, Machine, SourceSettings, login};
+use url::Url;
+
+use super::{Client, Subscriber, Writer};
+use crate::{
+    Context, Kind, Mapping, Task, keep_up,
+    port::Port,
+    signal_keys::{self, Naming, check_node},
+};
+
+const CERTIFICATES: [&str; 3] = ["certificate", "private_key", "server_certificate"];
+const USER_CERTIFICATE: [&str; 2] = ["user_certificate", "user_private_key"];
+
+#[derive(Debug)]
+pub(crate) struct OpcUaSettings {
+    server: OpcUaServer,
+    signals: Vec<Mapping>,
+    interval_s: f64,
+    write: Option<WriteBack>,
+}
+
+#[derive(Clone, Debug)]
+pub struct OpcUaServer {
+    pub url: Url,
+    pub security: Option<OpcUaSecurity>,
+    pub login: Option<Login>,
+    /// The user's certificate and private key.
+    pub user_certificate: Option<[PathBuf; 2]>,
+}
+
+#[derive(Clone, Debug)]
+pub struct OpcUaSecurity {
+    /// As well as signing.
+    pub encrypts: bool,
+    pub certificate: PathBuf,
+    pub private_key: PathBuf,
+    /// The only one that is trusted.
+    pub server_certificate: PathBuf,
+    pub application_uri: String,
+}
+
+impl OpcUaSecurity {
+    pub const USUAL_URI: &str = "urn:cutwin";
+}
+
+/// What the twin may write to a control.
+#[derive(Clone, Debug)]
+pub(crate) struct WriteBack {
+    pub(crate) heartbeat: String,
+    /// The node, and the lowest and highest value in per cent.
+    pub(crate) feed_override: Option<(String, [f64; 2])>,
+    pub(crate) offsets: Vec<OffsetNode>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct OffsetNode {
+    pub(crate) feature: String,
+    pub(crate) at: String,
+    /// How far the node moves for a millimetre of the feature's size.
+    pub(crate) per_mm: f64,
+    /// In the feature's size: one write, and the node's whole value.
+    pub(crate) step_max_mm: f64,
+    pub(crate) total_max_mm: f64,
+}
+
+impl SourceSettings for OpcUaSettings {
+    fn address(&self) -> String {
+        self.server.url.to_string()
+    }
+
+    fn notes(&self) -> Vec<&'static str> {
+        let mut notes = Vec::new();
+        if self.write.is_some() {
+            notes.push("the twin will write to its control");
+        }
+        let is_encrypted = self.server.security.as_ref().is_some_and(|security| security.encrypts);
+        if self.server.login.is_some() && !is_encrypted {
+            notes.push("without encryption, its password may be overheard");
+        }
+        notes
+    }
+}
+
+impl Kind for OpcUaSettings {
+    const NAME: &str = "opcua";
+
+    fn read(table: &mut Fields<'_>, machine: &Machine, files: Files<'_>) -> Option<Self> {
+        let signals = signal_keys::read(table, Naming::Nodes);
+        let security = security(table, files);
+        let login = login(table, files);
+        if USER_CERTIFICATE.iter().any(|key| table.has(key)) {
+            table.require(&USER_CERTIFICATE);
+            table.forbid("username", "and user_certificate are two ways to log in; keep one");
+        }
+        let [certificate, key] =
+            USER_CERTIFICATE.map(|key| table.parsed(key, |name| files.path(name)));
+        let user_certificate = certificate.zip(key).map(Into::into);
+        let interval_s = table.number("interval_s", 0.005..=10.0).unwrap_or(0.1);
+        let write = table.table("write").and_then(|table| write(table, machine));
+        let url = table.url(&["opc.tcp"], "opc.tcp://10.0.0.5:4840")?;
+        let server = OpcUaServer { url, security, login, user_certificate };
+        Some(Self { server, signals, interval_s, write })
+    }
+
+    fn start(&self, context: &Context, machine: &Machine, port: Port) -> Result<Task, AccessError> {
+        let writer = self.write.as_ref().map(|allowed| Writer::new(context, machine, allowed));
+        let client = Client::new(&self.server)?;
+        Ok(keep_up(Subscriber::new(client, self.signals.clone(), self.interval_s, writer), port))
+    }
+}
+
+/// Encryption is the default, so that doing without is a choice which stands in the file.
+fn security(table: &mut Fields<'_>, files: Files<'_>) -> Option<OpcUaSecurity> {
+    let modes = [("encrypt", Some(true)), ("sign", Some(false)), ("none", None)];
+    let Some(encrypts) = table.choice("security", &modes).unwrap_or(Some(true)) else {
+        for key in CERTIFICATES.into_iter().chain(["application_uri"]) {
+            table.forbid(key, "is not used with security = \"none\"");
+        }
+        return None;
+    };
+    if CERTIFICATES.iter().any(|key| table.has(key)) {
+        table.require(&CERTIFICATES);
+    } else {
+        table.problem("", format!("give {}, or else security = \"none\"", CERTIFICATES.join(", ")));
+    }
+    let [certificate, private_key, server_certificate] =
+        CERTIFICATES.map(|key| table.parsed(key, |name| files.path(name)));
+    Some(OpcUaSecurity {
+        application_uri: table
+            .text("application_uri")
+            .unwrap_or_else(|| OpcUaSecurity::USUAL_URI.into()),
+        encrypts,
+        certificate: certificate?,
+        private_key: private_key?,
+        server_certificate: server_certificate?,
+    })
+}
+
+fn write(mut table: Fields<'_>, machine: &Machine) -> Option<WriteBack> {
+    table.require(&["heartbeat"]);
+    let heartbeat = node(&mut table, "heartbeat");
+    let feed_override = table.table("override").and_then(|mut table| {
+        table.require(&["at", "min_pct", "max_pct"]);
+        let range = [table.number("min_pct", 1.0..=100.0), table.number("max_pct", 100.0..=300.0)];
+        Some((node(&mut table, "at")?, [range[0]?, range[1]?]))
+    });
+    let offset = |mut table: Fields<'_>| {
+        table.require(&["feature", "at", "per_mm", "step_max_mm", "total_max_mm"]);
+        let feature = table.feature_of(machine);
+        let at = node(&mut table, "at");
+        let per_mm = table.number("per_mm", -1e6..=1e6);
+        if per_mm == Some(0.0) {
+            table.problem("per_mm", "per_mm is 0");
+        }
+        let [step, total] =
+            ["step_max_mm", "total_max_mm"].map(|key| table.number(key, 0.0001..=10.0));
+        Some(OffsetNode {
+            feature: feature?,
+            at: at?,
+            per_mm: per_mm?,
+            step_max_mm: step?,
+            total_max_mm: total?,
+        })
+    };
+    let offsets: Vec<OffsetNode> =
+        table.table_or_tables("offset").into_iter().filter_map(offset).collect();
+    let clashes = |nth: usize| {
+        offsets[..nth]
+            .iter()
+            .any(|other| other.feature == offsets[nth].feature || other.at == offsets[nth].at)
+    };
+    if (1..offsets.len()).any(clashes) {
+        table.problem(
+            "offset",
+            "two offsets share a feature or a node, so one error would be corrected twice",
+        );
+    }
+    Some(WriteBack { heartbeat: heartbeat?, feed_override, offsets })
+}
+
+fn node(table: &mut Fields<'_>, key: &'static str) -> Option<String> {
+    table.text(key).inspect(|node| check_node(table, key, node))
+}
