@@ -46,7 +46,7 @@ def last(outsider, topic):
 def test_an_edit_restarts_nothing_and_leaves_other_machines_alone(site):
     twin, outsider = after_a_shift(site)
     grpc = Grpc(twin.grpc)
-    watching, before = grpc.call("Dispersion.WatchAlerts"), tools(twin)
+    watching, before = grpc.call("Dispersion.WatchAlerts"), str(tools(twin))
 
     def counts():
         workers = grpc.call("Runtime.GetStatus").workers
@@ -54,7 +54,7 @@ def test_an_edit_restarts_nothing_and_leaves_other_machines_alone(site):
 
     counted = counts()
     edit(site, twin, "tool_life_min = 50", "tool_life_min = 60")
-    assert (counts(), tools(twin)) == (counted, before)
+    assert (counts(), str(tools(twin))) == (counted, before)
     assert watching.is_active()
     assert all(presence["online"] for presence in outsider.payloads("services/"))
     watching.cancel()

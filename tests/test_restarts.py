@@ -103,17 +103,23 @@ def after_a_shift(site):
     ],
     ids=["overwritten", "cut short", "one bit", "empty", "deleted"],
 )
-def test_a_harmed_state_file_stops_the_start_until_its_loss_is_accepted(site, harm, said):
+@pytest.mark.parametrize("name", ["wear", "gateway-advisor"])
+def test_a_harmed_state_file_stops_the_start_until_its_loss_is_accepted(site, harm, said, name):
     twin, outsider = after_a_shift(site)
     assert twin.stop() == 0
-    file = site.folder / "data/turning/gateway-advisor.redb"
+    if name == "wear":
+        assert site.twin("--only", "wear").start().stop() == 0
+    file = site.folder / f"data/turning/{name}.redb"
     harm(file)
-    assert f"turning/gateway-advisor.redb {said}" in refusal(site)
+    assert f"turning/{name}.redb {said}" in refusal(site)
 
     file.unlink(missing_ok=True)
-    site.twin("--afresh").start()
+    twin = site.twin("--afresh").start()
     outsider.send([event("part", 500)])
-    wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/data_gap"), "word of the loss")
+    if name == "wear":
+        wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/data_gap"), "word of the loss")
+    else:
+        wait_for(lambda: '"accepted":1,' in status_of(twin), "a new count")
 
 
 @pytest.mark.parametrize("other", ["turning/evaluator.redb", "milling/wear.redb"])

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 from . import shifts
 from .deployed import fetch
@@ -87,7 +88,12 @@ def live(files, site):
     twin = site.twin("--metrics", "127.0.0.1:0").start()
     outsider.send([*events, {"type": "?"}])
     outsider.wait_for_state(shifts.replayed(site.plant, events)[1])
-    outsider.send([shifts.sample(7200 + n / 10) for n in range(-20, 0)], size=1)
+
+    def is_feed_advised():
+        outsider.send([shifts.sample(time.time() - shifts.START)])
+        return outsider.payloads("feed/")
+
+    wait_for(is_feed_advised, "advice on feed")
     for topic in TOPICS:
         wait_for(lambda t=topic: outsider.payloads(f"{t}/"), topic)
     for message in list(outsider.heard):
