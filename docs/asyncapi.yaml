@@ -227,6 +227,8 @@ components:
         change_mm: { type: number, description: The change in the feature's size. }
         alert_id: { type: string }
         by: { $ref: "#/components/schemas/name" }
+        report: { type: string, description: The type of the report to undo. }
+        report_time: { $ref: "#/components/schemas/time" }
       oneOf:
         - { properties: { type: { enum: [sample, tool_change, teach_in] } }, required: [tool] }
         - { properties: { type: { enum: [part, source_lost] } } }
@@ -237,6 +239,7 @@ components:
         - { properties: { type: { const: wear } }, required: [tool, vb_mm] }
         - { properties: { type: { const: offset } }, required: [feature, change_mm] }
         - { properties: { type: { const: acknowledge } }, required: [alert_id] }
+        - { properties: { type: { const: undo } }, required: [report] }
     alert:
       type: object
       required: [id, alert_id, time, kind, state, cell, machine, tool, message, acknowledged]
@@ -247,7 +250,8 @@ components:
         kind:
           type: string
           examples:
-            [offset_correction, gauge_request, tool_change, tool_broken, tool_missing, roughness, overload, chatter, data_gap]
+            [offset_correction, gauge_request, tool_change, tool_broken, tool_missing, roughness, overload, chatter, data_gap,
+             size_jump, readings_unused, program_change, edge_unconfirmed]
         state: { enum: [raised, updated, cleared] }
         cell: { type: string }
         machine: { type: string }
@@ -262,6 +266,19 @@ components:
         acknowledged_by: { type: [string, "null"] }
         frequency_hz: { type: [number, "null"], description: Of chatter. }
         spindle_rpm: { type: [number, "null"], description: The calmer speed to change to. }
+        register: { type: [string, "null"], description: The wear offset to change. }
+        register_change_mm: { type: [number, "null"], description: "What to add to it, with the control's sign." }
+        moves: { type: array, items: { $ref: "#/components/schemas/size_change" } }
+        take_back: { type: array, items: { $ref: "#/components/schemas/size_change" } }
+        follows_jump: { type: boolean, description: A person should confirm this offset. }
+    size_change:
+      type: object
+      required: [feature, change_mm, register, register_change_mm]
+      properties:
+        feature: { type: string }
+        change_mm: { type: number }
+        register: { type: string }
+        register_change_mm: { type: number }
     tool:
       type: object
       description: proto/cutwin/v1/wear.proto and evaluator.proto describe each field.

@@ -19,7 +19,7 @@ def test_check_lists_every_error_by_line(tmp_path):
     plant.write_text(EXAMPLE_PLANT.read_text().replace("24.98", "25.5").replace("teeth", "teth"))
     done = cutwin("check", plant, "--json", code=2)
     assert f'{plant}:38: feature "od-25": min_mm 25.5 is above max_mm 25.02' in done.stderr
-    assert [error["line"] for error in json.loads(done.stdout)["errors"]] == [38, 41, 47]
+    assert [error["line"] for error in json.loads(done.stdout)["errors"]] == [38, 42, 48]
 
 
 @pytest.mark.parametrize(

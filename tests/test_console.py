@@ -51,12 +51,12 @@ def test_an_alert_goes_from_raised_through_a_double_tap_to_cleared(site, page):
     page.goto(twin.console)
     expect(page.locator(".card")).to_have_count(2)
     machine.send(shift(28))
-    expect(page.locator(".card").first).to_contain_text("T3: move the od-25 diameter by −0.0")
+    expect(page.locator(".card").first).to_contain_text("T3: add −0.0")
     page.locator(".card").first.tap()
 
     expect(page.get_by_role("img", name="28 readings of od-25")).to_be_visible()
     asked_mm = machine.payloads("open-alerts/")[-1]["alerts"][0]["change_mm"]
-    expect(page.locator(".lead h2")).to_contain_text(f"by −{-asked_mm:.3f} mm ")
+    expect(page.locator(".lead h2")).to_contain_text(f"−{-asked_mm:.3f} mm to the X wear offset")
     button(page, "Acknowledge").tap()
     expect(page.locator(".lead")).to_contain_text("✓ Acknowledged")
     button(page, f"I entered −{-asked_mm:.3f} mm").dblclick()
@@ -65,6 +65,10 @@ def test_an_alert_goes_from_raised_through_a_double_tap_to_cleared(site, page):
     states = [alert["data"]["state"] for alert in machine.alerts().values()]
     assert (states[0], states[-1]) == ("raised", "cleared")
     assert feature(twin).offset_mm == pytest.approx(asked_mm)
+
+    button(page, "Undo").tap()
+    expect(page.locator(".lead h2")).to_contain_text("to the X wear offset")
+    assert feature(twin).offset_mm == 0
     page.goto("about:blank")
 
 
@@ -81,7 +85,7 @@ def test_a_reading_takes_a_comma_and_an_implausible_one_asks_first(drifting, pag
     expect(page.get_by_role("dialog")).to_contain_text("over the limit of 25.020. Is that right?")
     assert feature(drifting.running).readings == 28
     enter(" 25,017")
-    expect(page.get_by_role("status")).to_have_text("✓ od-25 read 25.017 mm")
+    expect(page.get_by_role("status")).to_contain_text("✓ od-25 read 25.017 mm")
     expect(page.get_by_role("img", name="29 readings of od-25, 0 out")).to_be_visible()
 
     button(page, "Enter a reading").tap()

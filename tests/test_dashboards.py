@@ -117,7 +117,7 @@ def test_the_plant_shows_what_the_twin_knows(history):
     counts = {row["machine"]: row["alerts"] for row in queue if row["alerts"]}
     assert counts == Counter(alert["machine"] for alert in alerts)
     (first,) = [row["next"] for row in queue if row["machine"] == "lathe-1"]
-    assert first.startswith("T3 move the od-25 diameter by -")
+    assert first.startswith("T3 add -")
 
     features = history.twin.call("Dispersion.ListFeatures").features
     risks = {(one.machine, one.feature): one.scrap_risk for one in features}

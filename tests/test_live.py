@@ -118,7 +118,7 @@ def test_status_finds_every_process_and_names_one_that_is_down(site):
     wait_for(lambda: outsider.alerts() and outsider.payloads("advice/"))
 
     text = cutwin("status", "--plant", site.plant).stdout
-    assert "move the od-25 diameter" in text and "24.980 to 25.020" in text and "never" in text
+    assert "that moves od-25" in text and "24.980 to 25.020" in text and "never" in text
     one = json.loads(cutwin("status", "--grpc", services["wear"].grpc, "--json").stdout)
     assert [tool["tool"] for tool in one["tools"]] == ["T3"] and one["features"] == []
 

@@ -107,15 +107,98 @@ def test_a_bad_status_a_lost_node_and_a_dead_subscription_are_all_noticed(site):
     wait_for(lambda: link(twin).tool == "T4")
 
 
-def test_the_override_is_written_within_limits_and_never_stays_raised(site):
+def with_a_raised_feed(site):
     adaptive = (
         "ra_max_um = 3.2\nadaptive_feed = { load_limit_pct = 40, max_pct = 150, valid_for_s = 2 }"
     )
     lathe, twin = running(site, ("ra_max_um = 1.6", adaptive), more=WRITE)
-    control = lathe.peer
-    wait_for(lambda: len(set(control.written("beat"))) == 2)
+    wait_for(lambda: len(set(lathe.peer.written("beat"))) == 2)
     lathe.set(feed=CUT["feed"])
-    wait_for(lambda: control.latest["override"] == 120)
+    wait_for_override(lathe.peer, 120)
+    return lathe, twin
+
+
+def wait_for_override(control, pct):
+    wait_for(lambda: control.latest["override"] == pct, f"an override of {pct} %")
+
+
+def wait_for_beats(control, count=4):
+    beats = len(control.written("beat"))
+    wait_for(lambda: len(control.written("beat")) >= beats + count)
+
+
+@pytest.mark.parametrize("pct", [0, 30, 90, 140])
+def test_the_operators_override_stands_until_he_hands_it_back(site, pct):
+    lathe, twin = with_a_raised_feed(site)
+    control = lathe.peer
+    control.set("override", pct)
+    control.writes.clear()
+    wait_for_beats(control)
+    assert twin.stop() == 0
+    twin.start()
+    wait_for_beats(control)
+    assert control.written("override") == []
+
+    lathe.set(load=90)
+    wait_for_override(control, min(pct, 60))
+    lathe.set(load=5)
+    wait_for_beats(control)
+    assert control.latest["override"] == min(pct, 60)
+    control.set("override", 100)
+    wait_for_override(control, 120)
+
+
+def test_an_overload_lowers_the_feed_again_after_the_control_has_reset_it(site):
+    lathe, _ = with_a_raised_feed(site)
+    lathe.set(load=90)
+    wait_for_override(lathe.peer, 60)
+    lathe.peer.set("override", 100)
+    wait_for_override(lathe.peer, 60)
+
+
+def test_a_stop_puts_a_raised_feed_back(site):
+    lathe, twin = with_a_raised_feed(site)
+    assert twin.stop() == 0
+    assert lathe.peer.latest["override"] == 100
+
+
+@pytest.mark.parametrize("ahead_s", [30, 3600])
+def test_a_gauges_clock_holds_up_neither_the_feed_nor_an_offset(site, ahead_s):
+    lathe, twin = with_a_raised_feed(site)
+    outsider, second = site.outsider(), link(twin).sample_time_us / 1e6 - START
+    outsider.send([event("gauge", second + ahead_s, feature="od-25", value_mm=25.019)])
+    lathe.set(load=90)
+    wait_for_override(lathe.peer, 60)
+    lathe.set(feed=0, load=5)
+    ask_for_an_offset(outsider, twin)
+    wait_for(lambda: lathe.peer.written("wear"), "the offset")
+
+
+def test_a_jump_is_left_to_a_person(site):
+    lathe, twin = running(site, more=WRITE)
+    outsider, second = site.outsider(), link(twin).sample_time_us / 1e6 - START
+
+    def gauge(nth, size_mm, is_new_part=True):
+        part = [event("part", second + nth / 100 - 0.005)] * is_new_part
+        outsider.send(
+            [*part, event("gauge", second + nth / 100, feature="od-25", value_mm=size_mm)]
+        )
+
+    for nth in range(6):
+        gauge(nth, 25 + nth % 2 / 1000)
+    gauge(6, 25.1)
+    gauge(7, 25.1, is_new_part=False)
+    wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/gauge_request"))
+    assert outsider.payloads("alerts/turning/lathe-1/offset_correction") == []
+    gauge(8, 25.101)
+    gauge(9, 25.099)
+    wait_for_error(twin, "left to the operator: the size has jumped")
+    assert lathe.peer.written("wear") == []
+
+
+def test_the_override_is_written_within_limits_and_never_stays_raised(site):
+    lathe, twin = with_a_raised_feed(site)
+    control = lathe.peer
     site.broker.kill()
     wait_for(lambda: control.latest["override"] == 100)
     site.broker.start()
@@ -132,7 +215,7 @@ def test_the_override_is_written_within_limits_and_never_stays_raised(site):
 
 
 def ask_for_an_offset(outsider, twin):
-    second = link(twin).time_us / 1e6 - START
+    second = link(twin).sample_time_us / 1e6 - START
     for nth in range(4):
         reading = event("gauge", second + nth / 100, feature="od-25", value_mm=25.019)
         outsider.send([event("part", second + nth / 100 - 0.005), reading])
@@ -148,12 +231,7 @@ def test_an_offset_is_written_once_and_not_in_the_cut(site, crashes):
     lathe.set(**CUT, wear=0.01)
     wait_for(lambda: link(twin).cutting)
     ask_for_an_offset(outsider, twin)
-
-    def wait_for_beats():
-        beats = len(control.written("beat"))
-        wait_for(lambda: len(control.written("beat")) > beats + 3)
-
-    wait_for_beats()
+    wait_for_beats(control)
     assert control.written("wear") == []
     if crashes:
         # The control has taken the write, and the twin dies before it hears so.
@@ -165,7 +243,7 @@ def test_an_offset_is_written_once_and_not_in_the_cut(site, crashes):
         twin.start()
     alerts = lambda: [a["data"] for a in outsider.payloads("alerts/turning/lathe-1/offset_")]  # noqa: E731
     wait_for(lambda: "was moved by" in alerts()[-1]["message"])
-    wait_for_beats()
+    wait_for_beats(control)
     assert control.written("wear") == [pytest.approx(0.01 + alerts()[-2]["change_mm"] / 2)]
     assert len(journal(site, "offset")) == len(journal(site, "confirmed")) == 1
 
@@ -182,8 +260,7 @@ def test_an_offset_is_not_written_again_by_a_twin_restored_from_before_it(site):
     twin.stop()
     cutwin("restore", backup, "--data-dir", site.folder / "data")
     twin.start()
-    beats = len(control.written("beat"))
-    wait_for(lambda: len(control.written("beat")) > beats + 5)
+    wait_for_beats(control, 6)
     assert len(control.written("wear")) == 1
 
 

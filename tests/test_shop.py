@@ -8,7 +8,7 @@ from harness.processes import cutwin, json_lines, wait_for
 def test_the_demo_soon_shows_wear_an_alert_a_correction_and_a_tool_change():
     # 25 seconds at the demo's own speed.
     text = cutwin("demo", "--minutes", 42).stdout
-    for sight in ("Wear, mm", "ALERT", "move the od-", "was moved by", "the tool was changed"):
+    for sight in ("Wear, mm", "ALERT", "that moves od-", "was moved by", "the tool was changed"):
         assert sight in text
 
 

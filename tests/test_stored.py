@@ -56,6 +56,9 @@ def unpack(site, stored):
 def test_state_files_open_with_their_states_and_queues_and_go_on(site, stored, chains):
     (backup, plant, facts), receiver = unpack(site, stored), site.own(Receiver()).start()
     cutwin("restore", backup, "--data-dir", site.folder / "data")
+    # As at an upgrade. After a true restore, the offsets that stood would wait for a reading.
+    for mark in site.folder.glob("data/*/*.restored"):
+        mark.unlink()
     webhook = f'[webhook]\nurl = "http://127.0.0.1:{receiver.port}"\n'
     influxdb = site.own(InfluxDb(site.folder)).start()
     run = Drill(site, plant + webhook, influxdb, f'url = "{site.broker.url}"', chains=chains)

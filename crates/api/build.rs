@@ -8,7 +8,7 @@ const PROTO_ROOT: &str = "../../proto";
 const PUBLIC: [&str; 7] =
     ["advisor", "dispersion", "evaluator", "gateway", "historian", "runtime", "wear"];
 /// Fields of messages that are also printed as JSON, where a time is RFC 3339 text and has no `_us`.
-const TIMES: [&str; 12] = [
+const TIMES: [&str; 13] = [
     "Alert.time",
     "FeedAdvice.time",
     "FeedOverride.time",
@@ -21,6 +21,7 @@ const TIMES: [&str; 12] = [
     "SourceStatus.time",
     "ToolWear.edge_started",
     "ToolWear.time",
+    "Undo.report_time",
 ];
 
 fn main() -> Result<(), Box<dyn Error>> {

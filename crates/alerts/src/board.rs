@@ -1,7 +1,7 @@
 //! One machine's open alerts. One cause gives one alert: raised, updated when the instruction
 //! changes, and cleared.
 
-use cutwin_api::{AlertKind, AlertState};
+use cutwin_api::{AlertKind, AlertState, v1::SizeChange};
 use cutwin_plant::Machine;
 use cutwin_step::{Alert, SetUpChange};
 use serde::{Deserialize, Serialize};
@@ -22,10 +22,26 @@ pub struct Instruction {
     pub reason: &'static str,
     pub text: String,
     pub due: Due,
-    /// The offset to enter, and how far it may move before the operator is told again.
-    pub change: Option<(f64, f64)>,
+    pub correction: Option<Correction>,
+    /// With a tool change: what undoes the old edge's offsets.
+    pub take_back: Vec<SizeChange>,
     /// The frequency of chatter, and the speed to change to.
     pub chatter: Option<(f64, Option<f64>)>,
+}
+
+#[derive(Debug)]
+pub struct Correction {
+    /// Of each size on the register.
+    pub moves: Vec<SizeChange>,
+    /// How far the amount may move before the operator is told again.
+    pub slack_mm: f64,
+    pub follows_jump: bool,
+}
+
+impl Correction {
+    fn change_mm(&self) -> Option<f64> {
+        self.moves.first().map(|first| first.change_mm)
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -42,6 +58,8 @@ pub struct Open {
 #[serde(default)]
 pub struct Board {
     open: Vec<Open>,
+    /// Taken off the board between events. The next event tells of it.
+    withdrawn: Vec<Open>,
     /// The newest time at which an alert was raised, and how many have been raised since at no
     /// later time. An id is made of the two, so it needs no clock and no count of all history.
     newest_us: i64,
@@ -90,6 +108,10 @@ impl Board {
         true
     }
 
+    pub fn withdraw(&mut self, kind: AlertKind) {
+        self.withdrawn.extend(self.open.extract_if(.., |open| open.alert.kind == kind));
+    }
+
     pub fn find(&self, cause: Cause<'_>) -> Option<&Open> {
         self.open.get(self.position(cause)?)
     }
@@ -113,7 +135,11 @@ impl Posting<'_> {
         let open = &mut self.board.open[index];
         open.reason = instruction.reason.into();
         open.was_due |= instruction.due.is_now();
-        open.alert.change_mm = instruction.change.map(|(change_mm, _)| change_mm);
+        let correction = instruction.correction;
+        open.alert.change_mm = correction.as_ref().and_then(Correction::change_mm);
+        open.alert.follows_jump = correction.as_ref().is_some_and(|one| one.follows_jump);
+        open.alert.moves = correction.map(|one| one.moves).unwrap_or_default();
+        open.alert.take_back = instruction.take_back;
         open.alert.due_in_parts = instruction.due.parts;
         open.alert.due_in_s = instruction.due.seconds;
         open.alert.frequency_hz = instruction.chatter.map(|(frequency_hz, _)| frequency_hz);
@@ -136,10 +162,27 @@ impl Posting<'_> {
         }
     }
 
+    /// Returns whether there were any.
+    pub fn clear_withdrawn(&mut self, text: &str) -> bool {
+        let withdrawn = std::mem::take(&mut self.board.withdrawn);
+        let has_any = !withdrawn.is_empty();
+        withdrawn.into_iter().for_each(|open| self.tell_cleared(open, text));
+        has_any
+    }
+
     fn clear_at(&mut self, index: usize, text: &str) {
-        let mut open = self.board.open.remove(index);
+        let open = self.board.open.remove(index);
+        self.tell_cleared(open, text);
+    }
+
+    fn tell_cleared(&mut self, mut open: Open, text: &str) {
         // A program that enters whatever offset it is sent must not enter this one again.
         open.alert.change_mm = open.alert.change_mm.map(|_| 0.0);
+        for size in &mut open.alert.moves {
+            size.change_mm = 0.0;
+            size.register_change_mm = 0.0;
+        }
+        open.alert.take_back.clear();
         open.alert.due_in_parts = None;
         open.alert.due_in_s = None;
         open.alert.spindle_rpm = None;
@@ -174,6 +217,9 @@ impl Posting<'_> {
             acknowledged_by: None,
             frequency_hz: None,
             spindle_rpm: None,
+            moves: Vec::new(),
+            take_back: Vec::new(),
+            follows_jump: false,
         };
         board.open.push(Open {
             alert,
@@ -204,14 +250,14 @@ impl Open {
 }
 
 fn differs(open: &Open, instruction: &Instruction) -> bool {
-    let moved = match (open.alert.change_mm, instruction.change) {
-        (Some(old_mm), Some((new_mm, allowed_mm))) => {
-            (new_mm - old_mm).abs() > allowed_mm || new_mm * old_mm < 0.0
-        }
-        _ => false,
-    };
+    let moved = instruction.correction.as_ref().is_some_and(|new| {
+        let old_mm = open.alert.change_mm.unwrap_or(0.0);
+        let new_mm = new.change_mm().unwrap_or(0.0);
+        (new_mm - old_mm).abs() > new.slack_mm || new_mm * old_mm < 0.0
+    });
     let has_new_speed = instruction.chatter.and_then(|(_, rpm)| rpm) != open.alert.spindle_rpm;
     moved
+        || open.alert.take_back != instruction.take_back
         || has_new_speed
         || open.reason != instruction.reason
         || (instruction.due.is_now() && !open.was_due)

@@ -1,58 +1,15 @@
-//! The words of each alert.
+//! The words of each alert about a tool or a link.
 
 use cutwin_api::{
     stream::{Chatter, Overload},
     time,
     v1::ToolWear,
 };
-use cutwin_plant::Feature;
 
-use crate::{Due, Instruction};
+use crate::{Due, Instruction, sizes::signed_mm};
 
-fn plain(reason: &'static str, text: String, due: Due) -> Instruction {
-    Instruction { reason, text, due, change: None, chatter: None }
-}
-
-/// A signed length to the micron, or finer where the control is.
-pub fn signed_mm(length_mm: f64) -> String {
-    let fine = format!("{length_mm:+.5}");
-    format!("{} mm", fine.strip_suffix("00").or(fine.strip_suffix('0')).unwrap_or(&fine))
-}
-
-pub fn correct(feature: &Feature, change_mm: f64, due: Due) -> Instruction {
-    let Feature { id, control, .. } = feature;
-    let subject = if feature.physics.diameter { format!("the {id} diameter") } else { id.clone() };
-    let on_radius = if feature.radius_offsets {
-        format!(" ({} on the radius)", signed_mm(change_mm / 2.0))
-    } else {
-        String::new()
-    };
-    Instruction {
-        reason: "size",
-        text: format!("move {subject} by {}{on_radius} {}", signed_mm(change_mm), due.spoken()),
-        due,
-        change: Some((
-            change_mm,
-            (control.tolerance.width_mm() / 8.0).max(1.5 * control.resolution_mm),
-        )),
-        chatter: None,
-    }
-}
-
-pub fn gauge(feature: &Feature) -> Instruction {
-    plain(
-        "unsure",
-        format!("gauge {} on the next part: its size is too uncertain to correct", feature.id),
-        Due::default(),
-    )
-}
-
-pub fn gauge_again(feature: &Feature, held_mm: f64) -> Instruction {
-    let text = format!(
-        "gauge {} again: {held_mm:.3} mm is out of tolerance, and unlike the parts before",
-        feature.id
-    );
-    plain("wild", text, Due::default())
+pub(crate) fn plain(reason: &'static str, text: String, due: Due) -> Instruction {
+    Instruction { reason, text, due, correction: None, take_back: Vec::new(), chatter: None }
 }
 
 fn change_tool(reason: &'static str, due: Due, why: &str) -> Instruction {
@@ -77,6 +34,11 @@ pub fn offsets_spent(feature: &str, offset_mm: f64, due: Due) -> Instruction {
         due,
         &format!("{feature} has had {} of offset, all that one edge may", signed_mm(offset_mm)),
     )
+}
+
+pub fn confirm_edge() -> Instruction {
+    let text = "say whether the tool was changed: its load has fallen as a fresh edge's does. If it is the same edge, acknowledge this";
+    plain("load", text.into(), Due::default())
 }
 
 pub fn broken() -> Instruction {
@@ -136,6 +98,11 @@ pub fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due) -> Instructio
 
 pub fn silent_at_work() -> Instruction {
     let text = "check the machine's link: its signals stopped while it was at work, so its tools are not watched";
+    plain("silent", text.into(), Due::default())
+}
+
+pub fn parts_unseen() -> Instruction {
+    let text = "check the machine's link: parts are being made, but no signals come, so wear is only estimated from their count";
     plain("silent", text.into(), Due::default())
 }
 

@@ -4,9 +4,10 @@ mod announcer;
 mod board;
 mod due;
 pub mod instructions;
+pub mod sizes;
 mod webhook;
 
 pub use announcer::Announcer;
-pub use board::{Board, Cause, Instruction, Open, Posting};
+pub use board::{Board, Cause, Correction, Instruction, Open, Posting};
 pub use due::Due;
 pub use webhook::Webhook;

@@ -20,6 +20,10 @@ pub enum AlertKind {
     Overload,
     Chatter,
     DataGap,
+    SizeJump,
+    ReadingsUnused,
+    ProgramChange,
+    EdgeUnconfirmed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,6 +46,10 @@ impl AlertKind {
             Self::Overload => "overload",
             Self::Chatter => "chatter",
             Self::DataGap => "data_gap",
+            Self::SizeJump => "size_jump",
+            Self::ReadingsUnused => "readings_unused",
+            Self::ProgramChange => "program_change",
+            Self::EdgeUnconfirmed => "edge_unconfirmed",
         }
     }
 }

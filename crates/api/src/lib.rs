@@ -8,6 +8,7 @@ mod publication;
 mod stage;
 pub mod time;
 mod topics;
+mod undo;
 
 pub use generated::{internal::v1 as stream, v1};
 
@@ -17,6 +18,7 @@ pub use events::{Condition, LoadSignal};
 pub use publication::{OpenAlerts, Publication, RefusalNotice, ToolReport};
 pub use stage::{Stage, Stages, UnknownStage};
 pub use topics::{Encoding, Topics};
+pub use undo::Undone;
 
 /// The public `.proto` files, compiled, for gRPC reflection.
 pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/public.bin"));

@@ -6,7 +6,7 @@ use cutwin_api::{
     Stage, ask, time,
     v1::{
         Acknowledge, EventBatch, Gauge, MachineEvent, MachineLink, Offset, SubmitRequest,
-        ToolChange, gateway_service_client::GatewayServiceClient, machine_event::Kind,
+        ToolChange, Undo, gateway_service_client::GatewayServiceClient, machine_event::Kind,
     },
 };
 use serde::Deserialize;
@@ -27,10 +27,27 @@ pub(crate) struct Action {
 #[derive(Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Deed {
-    Offset { feature: String, change_mm: f64 },
-    ToolChange { tool: String },
-    Gauge { feature: String, value_mm: f64 },
-    Acknowledge { alert_id: String },
+    Offset {
+        feature: String,
+        change_mm: f64,
+    },
+    ToolChange {
+        tool: String,
+        /// For one that is confirmed after the event.
+        #[serde(default, rename = "time", with = "time")]
+        time_us: i64,
+    },
+    /// Takes back the deed with the key `of`.
+    Undo {
+        of: String,
+    },
+    Gauge {
+        feature: String,
+        value_mm: f64,
+    },
+    Acknowledge {
+        alert_id: String,
+    },
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +65,22 @@ pub(crate) enum Failure {
 pub(crate) struct Taps(VecDeque<(String, MachineEvent)>);
 
 impl Taps {
+    fn undoing(&self, key: &str) -> Option<Undo> {
+        let (_, event) = self.0.iter().find(|(known, _)| known == key)?;
+        let (report, feature, tool) = match event.kind.as_ref()? {
+            Kind::Offset(offset) => ("offset", offset.feature.as_str(), ""),
+            Kind::Gauge(gauge) => ("gauge", gauge.feature.as_str(), ""),
+            Kind::ToolChange(change) => ("tool_change", "", change.tool.as_str()),
+            _ => return None,
+        };
+        Some(Undo {
+            report: report.into(),
+            feature: feature.into(),
+            tool: tool.into(),
+            report_time_us: event.time_us,
+        })
+    }
+
     fn event(&mut self, key: &str, fresh: MachineEvent) -> MachineEvent {
         if let Some((_, first)) = self.0.iter().find(|(known, _)| known == key) {
             return first.clone();
@@ -68,9 +101,19 @@ impl Console {
         if !(1..=KEY_BYTES_MAX).contains(&key.len()) {
             return Err(Failure::Refused(format!("key must have 1 to {KEY_BYTES_MAX} bytes")));
         }
+        let mut given_us = None;
         let kind = match deed {
             Deed::Offset { feature, change_mm } => Kind::Offset(Offset { feature, change_mm }),
-            Deed::ToolChange { tool } => Kind::ToolChange(ToolChange { tool }),
+            Deed::ToolChange { tool, time_us } => {
+                given_us = Some(time_us).filter(|time_us| *time_us > 0);
+                Kind::ToolChange(ToolChange { tool })
+            }
+            Deed::Undo { of } => {
+                let undo = lock(&self.taps).undoing(&format!("{} {of}", link.machine));
+                Kind::Undo(undo.ok_or_else(|| {
+                    Failure::Refused("that report can no longer be undone here".into())
+                })?)
+            }
             Deed::Gauge { feature, value_mm } => {
                 Kind::Gauge(Gauge { feature, value_mm, part: String::new() })
             }
@@ -80,7 +123,10 @@ impl Console {
             }),
         };
         // A machine's clock may be ahead of ours, and the deed must come after what it has done.
-        let fresh = MachineEvent::new(time::now_us().max(link.sample_time_us + 1000), kind);
+        let fresh = MachineEvent::new(
+            given_us.unwrap_or(time::now_us().max(link.sample_time_us + 1000)),
+            kind,
+        );
         let key = format!("{} {key}", link.machine);
         let event = lock(&self.taps).event(&key, fresh.clone());
         let is_other_deed =

@@ -48,7 +48,10 @@ impl Task {
         let by_time = if is_due { Urgency::Now } else { Urgency::Soon };
         let urgency = alert.known_kind().map_or(by_time, |kind| match kind {
             AlertKind::ToolBroken | AlertKind::ToolMissing | AlertKind::Overload => Urgency::Stop,
-            AlertKind::DataGap => Urgency::Note,
+            AlertKind::SizeJump | AlertKind::ReadingsUnused | AlertKind::ProgramChange => {
+                Urgency::Now
+            }
+            AlertKind::DataGap | AlertKind::EdgeUnconfirmed => Urgency::Note,
             AlertKind::OffsetCorrection
             | AlertKind::GaugeRequest
             | AlertKind::ToolChange

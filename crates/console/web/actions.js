@@ -8,6 +8,7 @@ import { millimetres, parseNumber, sentence, signed } from "./words.js";
 const dialog = /** @type {HTMLDialogElement} */ (byId("dialog"));
 const ANSWER_WITHIN_MS = 8000;
 const TOAST_MS = 5000;
+const UNDO_WITHIN_MS = 20000;
 /** What has only just come under the finger was not what the finger meant. */
 const READ_FOR_MS = 700;
 let shownAt = 0;
@@ -23,11 +24,13 @@ export function isStrayTap(event) {
   return event.detail > 0 && performance.now() - shownAt < READ_FOR_MS;
 }
 
-/** @type {(text: string, isFailure?: boolean) => void} */
-function toast(text, isFailure = false) {
-  byId("toast").replaceChildren(html("p", { class: isFailure ? "failure" : "" }, text));
+/** @type {(text: string, isFailure?: boolean, undo?: () => void) => void} */
+function toast(text, isFailure = false, undo = undefined) {
+  const button = undo && html("button", { type: "button" }, "Undo");
+  if (undo) button?.addEventListener("click", undo);
+  byId("toast").replaceChildren(html("p", { class: isFailure ? "failure" : "" }, text, button));
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => byId("toast").replaceChildren(), (isFailure ? 4 : 1) * TOAST_MS);
+  toastTimer = setTimeout(() => byId("toast").replaceChildren(), undo ? UNDO_WITHIN_MS : (isFailure ? 4 : 1) * TOAST_MS);
 }
 
 /**
@@ -46,15 +49,20 @@ async function report(machine, key, deed, done) {
   } catch {
     return "Cutwin did not answer. Try again: it will count only once.";
   }
-  toast(`✓ ${done}`);
+  const undo = async () => {
+    const failure = await report(machine, `undo ${key}`, { type: "undo", of: key }, "The report was taken back");
+    if (failure) toast(failure, true);
+  };
+  toast(`✓ ${done}`, false, ["acknowledge", "undo"].includes(deed.type) ? undefined : undo);
   return null;
 }
 
 /** @type {(view: MachineView, task: Task, what: string) => Promise<void>} */
-export async function confirmTask({ machine }, { id, alert_id, tool, feature, change_mm }, what) {
+export async function confirmTask({ machine }, { id, alert_id, time, tool, feature, change_mm }, what) {
   let failure;
   if (what === "acknowledge") failure = await report(machine, `seen ${id}`, { type: "acknowledge", alert_id }, "Acknowledged");
   else if (what === "tool") failure = await report(machine, alert_id, { type: "tool_change", tool }, `${tool} has a fresh edge`);
+  else if (what === "edge") failure = await report(machine, alert_id, { type: "tool_change", tool, time }, `${tool} has a fresh edge`);
   else if (feature && change_mm) failure = await report(machine, alert_id, { type: "offset", feature, change_mm }, `${feature} was moved by ${signed(change_mm)}`);
   if (failure) toast(failure, true);
 }

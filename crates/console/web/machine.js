@@ -53,9 +53,10 @@ function taskPanel(view, task, rank) {
     html("h2", { "aria-live": rank === "lead" ? "polite" : undefined }, what, " ", html("span", { class: "when" }, when)),
     why && html("p", { class: "why" }, `${why}.`),
     html("div", { class: "buttons" },
-      task.change_mm !== null && [button("offset", `I entered ${signed(task.change_mm)}`, true), button("other-offset", "I entered another amount")],
+      task.change_mm !== null && [button("offset", `I entered ${signed(task.register_change_mm ?? task.change_mm)}`, true), button("other-offset", "I entered another amount")],
       NEW_EDGE_CURES.includes(task.kind) && button("tool", `I changed ${task.tool}`, true),
-      task.kind === "gauge_request" && view.sizes.length > 0 && button("reading", "Enter the reading", true),
+      task.kind === "edge_unconfirmed" && button("edge", "Yes, it was changed", true),
+      ["gauge_request", "size_jump"].includes(task.kind) && view.sizes.length > 0 && button("reading", "Enter the reading", true),
       task.acknowledged ? html("span", { class: "quiet seen" }, "✓ Acknowledged") : button("acknowledge", "Acknowledge")));
 }
 

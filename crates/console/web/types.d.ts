@@ -10,7 +10,9 @@ export interface Task {
   tool: string;
   instruction: string;
   feature: string | null;
+  time: string;
   change_mm: number | null;
+  register_change_mm: number | null;
   due_in_s: number | null;
   due_in_parts: number | null;
   acknowledged: boolean;
@@ -112,7 +114,8 @@ export interface MachineView extends Doing {
 
 export type Deed =
   | { type: "offset"; feature: string; change_mm: number }
-  | { type: "tool_change"; tool: string }
+  | { type: "tool_change"; tool: string; time?: string }
+  | { type: "undo"; of: string }
   | { type: "gauge"; feature: string; value_mm: number }
   | { type: "acknowledge"; alert_id: string };
 

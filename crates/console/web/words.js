@@ -45,7 +45,7 @@ export function parseNumber(text) {
  */
 export function instruction(task) {
   const text = task.instruction.replace(/([ (])-(?=\d+\.\d+ mm)/g, "$1−");
-  const colon = task.kind === "offset_correction" ? -1 : text.indexOf(": ");
+  const colon = text.indexOf(": ");
   const [deed, why] = colon < 0 ? [text, ""] : [text.slice(0, colon), text.slice(colon + 2)];
   const what = task.tool ? `${task.tool}: ${deed}` : sentence(deed);
   if (task.urgency !== "soon") return { what, when: task.urgency === "now" ? "now" : "", why: sentence(why) };

@@ -27,8 +27,19 @@ impl Trail {
         self.readings.drain(..self.readings.len().saturating_sub(READINGS_KEPT));
     }
 
-    pub(crate) fn change(&mut self, offset_mm: Option<f64>) {
-        self.changes.push_back((self.parts, offset_mm));
+    pub(crate) fn unread(&mut self, parts_ago: usize) {
+        self.readings.retain(|(part, _)| *part != self.parts - parts_ago as i64);
+    }
+
+    /// Takes out the latest offset, or else the latest new edge.
+    pub(crate) fn undo_change(&mut self, is_offset: bool) {
+        if let Some(index) = self.changes.iter().rposition(|(_, mm)| mm.is_some() == is_offset) {
+            self.changes.remove(index);
+        }
+    }
+
+    pub(crate) fn change(&mut self, parts_ago: usize, offset_mm: Option<f64>) {
+        self.changes.push_back((self.parts - parts_ago as i64, offset_mm));
         self.changes.drain(..self.changes.len().saturating_sub(CHANGES_KEPT));
     }
 

@@ -1,9 +1,11 @@
 //! Forecasts each feature's size, and decides which alerts to raise.
 
 mod chart;
-mod feature;
 mod grpc;
+mod parts;
+mod register;
 mod rhythm;
+mod size;
 mod step;
 mod tool;
 

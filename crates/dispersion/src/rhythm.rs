@@ -17,14 +17,22 @@ pub(crate) struct Rhythm {
 impl Rhythm {
     const LONGEST_LEAD_PARTS: u32 = 200;
 
-    pub(crate) fn finish_part(&mut self, time_us: i64) {
+    /// `count` parts have been finished since the last, the latest at `time_us`.
+    pub(crate) fn finish_parts(&mut self, count: u32, time_us: i64) {
         if self.last_part_us > 0 && time_us > self.last_part_us {
             let since_s = time::seconds(time_us - self.last_part_us);
-            self.cycle_s.add(since_s);
-            let running_s = self.cycle_s().unwrap_or(since_s).min(since_s);
+            self.cycle_s.add(since_s / f64::from(count));
+            let running_s =
+                self.cycle_s().map_or(since_s, |cycle_s| since_s.min(cycle_s * f64::from(count)));
             self.warmth = warmth_after(self.warmth, since_s - running_s, running_s);
         }
         self.last_part_us = self.last_part_us.max(time_us);
+    }
+
+    /// Whether a few more parts have been made since the one that was done at `done_us`.
+    pub(crate) fn has_moved_on_from(&self, done_us: i64) -> bool {
+        self.cycle_s()
+            .is_some_and(|cycle_s| time::seconds(self.last_part_us - done_us) > 1.5 * cycle_s)
     }
 
     pub(crate) fn cycle_s(&self) -> Option<f64> {

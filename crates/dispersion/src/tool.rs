@@ -7,7 +7,7 @@ use cutwin_api::{
 };
 use cutwin_cutting::{
     Usual,
-    size::{Conditions, Outlook, Situation, Tracker, warmth_after},
+    size::{Conditions, Outlook, Tracker, warmth_after},
 };
 use cutwin_plant::{Feature, Operation};
 use serde::{Deserialize, Serialize};
@@ -25,6 +25,8 @@ pub(crate) struct Tool {
     pub(crate) finish: Finish,
     /// Wear that only ever steps on. The estimate itself jumps with the evidence, and the size does not.
     smooth_vb_mm: f64,
+    replaced_vb_mm: f64,
+    pub(crate) worked_on_last_part: bool,
     pub(crate) last_cut_us: i64,
     pub(crate) cut_in_this_part_s: f64,
     pub(crate) cut_per_part_s: Usual,
@@ -33,18 +35,24 @@ pub(crate) struct Tool {
 }
 
 impl Tool {
-    /// Takes the wear service's latest word, and returns whether it is of a new edge.
+    /// Takes the wear service's latest word, and returns whether it is of another edge. With `is_undo`,
+    /// that is the one before.
     pub(crate) fn update(
         &mut self,
         operation: &Operation,
         wear: &ToolWear,
         finish: &Finish,
+        is_undo: bool,
     ) -> bool {
-        let (old_edge, old_cutting_s) =
-            self.wear.as_ref().map_or((1, 0.0), |old| (old.edge, old.cutting_s));
-        let is_new = old_edge != wear.edge;
+        let old_edge = self.wear.as_ref().map_or((1, 0), |old| (old.edge, old.edge_started_us));
+        let old_cutting_s = self.wear.as_ref().map_or(0.0, |old| old.cutting_s);
+        let is_other = old_edge != (wear.edge, wear.edge_started_us);
+        let is_new = is_other && !is_undo;
         let (from_mm, cut_s) = if is_new {
+            self.replaced_vb_mm = self.smooth_vb_mm;
             (0.0, wear.cutting_s)
+        } else if is_other {
+            (self.replaced_vb_mm, old_cutting_s)
         } else {
             (self.smooth_vb_mm, wear.cutting_s - old_cutting_s)
         };
@@ -62,7 +70,7 @@ impl Tool {
         }
         self.wear = Some(wear.clone());
         self.finish = finish.clone();
-        is_new
+        is_other
     }
 
     pub(crate) fn outlook(
@@ -71,12 +79,12 @@ impl Tool {
         feature: &Feature,
         rhythm: &Rhythm,
         tracker: &Tracker,
-        situation: Situation,
+        lead_parts: u32,
     ) -> Option<Outlook> {
         let ahead: Vec<Conditions> = self.conditions(operation, feature, rhythm).skip(1).collect();
         ahead
             .split_first()
-            .map(|(next, beyond)| feature.control.outlook(tracker, *next, beyond, situation))
+            .map(|(next, beyond)| feature.control.outlook(tracker, *next, beyond, lead_parts))
     }
 
     pub(crate) fn edge_started_us(&self) -> i64 {
@@ -92,11 +100,11 @@ impl Tool {
         self.last_cut_us > 0
     }
 
-    /// Closes the count for this part, and says whether the tool was seen to cut in it.
-    pub(crate) fn finish_part(&mut self) -> bool {
+    /// Closes the count for these parts, and says whether the tool was seen to cut in them.
+    pub(crate) fn finish_parts(&mut self, count: u32) -> bool {
         let cut_s = std::mem::take(&mut self.cut_in_this_part_s);
         if cut_s > 0.0 {
-            self.cut_per_part_s.add(cut_s);
+            self.cut_per_part_s.add(cut_s / f64::from(count));
         }
         cut_s > 0.0
     }

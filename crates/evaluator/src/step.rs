@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use cutwin_api::{Stage, v1::Finish};
+use cutwin_api::{Stage, Undone, v1::Finish};
 use cutwin_plant::{Machine, Operation};
 use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
@@ -90,12 +90,17 @@ impl Service for Evaluator {
             match &event.body {
                 // A reading on an edge that has not cut is of the last edge's part.
                 Body::Roughness(reading)
-                    if event.time_us > wear.edge_started_us
+                    if event.machine_time_us() > wear.edge_started_us
                         && (wear.cutting_s > 0.0 || wear.edge == 1) =>
                 {
                     tool.read(operation, wear, reading.ra_um);
                 }
-                Body::TrialPass(pass) => tool.trial_pass(pass.emf_mv, event.time_us),
+                Body::TrialPass(pass) => tool.trial_pass(pass.emf_mv, event.machine_time_us()),
+                Body::Undo(undo) => match undo.undone() {
+                    Some(Undone::Roughness) => tool.undo_reading(),
+                    Some(Undone::TrialPass) => tool.undo_trial_pass(),
+                    _ => {}
+                },
                 _ => {}
             }
             event.finishes.push(tool.evaluate(operation, wear));

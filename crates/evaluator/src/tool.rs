@@ -22,6 +22,9 @@ pub(crate) struct Tool {
     edge: u32,
     /// The latest trial pass's reading, and its time.
     trial: Option<(f64, i64)>,
+    /// As they were before the latest reading of each kind, so that it can be undone.
+    calibration_before: Option<Calibration>,
+    trial_before: Option<(f64, i64)>,
     pub(crate) last: Option<LastCut>,
     pub(crate) finish: Finish,
     pub(crate) vibration: Vibration,
@@ -41,6 +44,7 @@ impl Tool {
         let before = std::mem::replace(&mut self.edge, wear.edge);
         if before != wear.edge {
             self.calibration.change_edge();
+            self.calibration_before = None;
         }
         // A tool may be heard before its first window is closed.
         if before != wear.edge && before > 0 {
@@ -50,7 +54,17 @@ impl Tool {
 
     pub(crate) fn trial_pass(&mut self, emf_mv: f64, time_us: i64) {
         if self.trial.is_none_or(|(_, latest_us)| latest_us <= time_us) {
-            self.trial = Some((emf_mv, time_us));
+            self.trial_before = self.trial.replace((emf_mv, time_us));
+        }
+    }
+
+    pub(crate) fn undo_trial_pass(&mut self) {
+        self.trial = self.trial_before.take();
+    }
+
+    pub(crate) fn undo_reading(&mut self) {
+        if let Some(before) = self.calibration_before.take() {
+            self.calibration = before;
         }
     }
 
@@ -96,6 +110,7 @@ impl Tool {
     pub(crate) fn read(&mut self, operation: &Operation, wear: &ToolWear, ra_um: f64) {
         let roughness = self.roughness(operation);
         let surface = roughness.surface(wear.feed_mm_rev, wear.vb_mm / operation.life.vb_max_mm);
+        self.calibration_before = Some(self.calibration.clone());
         self.calibration
             .read(surface, ra_um / roughness.model_um(wear.speed_m_min, wear.feed_mm_rev));
     }

@@ -2,6 +2,7 @@
 
 mod allowance;
 mod cadence;
+mod clocks;
 mod coverage;
 mod engagement;
 mod events;
@@ -18,7 +19,9 @@ mod refusal;
 mod seen;
 mod sight;
 mod signals;
+mod spikes;
 mod step;
+mod uncounted;
 mod validate;
 mod window;
 mod work;

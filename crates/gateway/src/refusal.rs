@@ -51,6 +51,10 @@ pub enum Refusal {
     AbsurdSize(cutwin_cutting::size::AbsurdReading),
     #[error("{0} has no adaptive_feed with a limit to be taught")]
     NothingToTeach(String),
+    #[error(
+        "report {0:?} is not one of gauge, offset, tool_change, wear, roughness and trial_pass"
+    )]
+    NotUndoable(String),
     #[error("alert_id {alert_id:?} is not one of {machine}")]
     OtherMachinesAlert { alert_id: String, machine: String },
 

@@ -3,7 +3,7 @@
 use std::{borrow::Cow, ops::RangeInclusive};
 
 use cutwin_api::{
-    checked, time,
+    Undone, checked, time,
     v1::{Acknowledge, Sample, Vibration, machine_event::Kind},
 };
 use cutwin_cutting::{emf::READING_RANGE_MV, possible};
@@ -82,6 +82,15 @@ pub(crate) fn event<'m>(
             }
             of_tool(&operation.tool)
         }
+        Kind::Undo(undo) => match undo.undone() {
+            Some(Undone::Gauge | Undone::Offset) => {
+                maker(machine, &undo.feature, None, last_cut_us).map(of_operation)
+            }
+            Some(Undone::ToolChange | Undone::Wear | Undone::Roughness | Undone::TrialPass) => {
+                of_tool(&undo.tool)
+            }
+            None => Err(Refusal::NotUndoable(excerpt(&undo.report).to_owned())),
+        },
         Kind::SourceLost(_) => Ok(Subject::default()),
         Kind::Acknowledge(Acknowledge { alert_id, by }) => {
             let rest = alert_id.strip_prefix(&machine.id).and_then(|rest| rest.strip_prefix(':'));

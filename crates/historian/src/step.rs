@@ -95,6 +95,11 @@ impl Service for Historian {
                 // Its variances are in the tool's state, at a tenth of the rate.
                 Body::Vibration(_) => return None,
                 Body::Visit(_) | Body::Span(_) | Body::Blindness(_) => return None,
+                // Nothing counted the one, and the gateway's own counts have the other.
+                Body::InferredParts(_) | Body::RefusedReading(_) => return None,
+                Body::Undo(undo) => line("undo")
+                    .tag("feature", &undo.feature)
+                    .text("message", &format!("a report of {} was taken back", undo.report)),
                 Body::TeachIn(_) => line("teach_in").number("count", 1.0),
                 Body::Overload(overload) => line("overload")
                     .number("open", f64::from(overload.is_raised))

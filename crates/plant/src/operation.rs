@@ -48,6 +48,17 @@ pub struct Feature {
     pub radius_offsets: bool,
     /// How many later parts are finished before a part is gauged.
     pub gauge_delay_parts: u32,
+    /// The wear offset that moves it, in an operator's words. A tool's sizes with the same one share it.
+    pub register: String,
+    /// 1 if it grows when that offset is raised, and -1 if it shrinks.
+    pub register_sign: f64,
+}
+
+impl Feature {
+    /// What to add to the control's register for a change in the size.
+    pub fn register_change_mm(&self, change_mm: f64) -> f64 {
+        self.register_sign * change_mm / if self.radius_offsets { 2.0 } else { 1.0 }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

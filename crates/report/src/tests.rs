@@ -51,6 +51,7 @@ impl Shift {
         self.tell("", Body::Span(Span { activity: Activity::Running.into(), started_us }));
         let ended_us = self.now_us();
         let cycle = Cycle {
+            is_unseen: false,
             program: program.into(),
             started_us,
             ended_us,

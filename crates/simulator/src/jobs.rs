@@ -183,7 +183,7 @@ impl Job {
                 )?;
                 writeln!(
                     out,
-                    "min_mm = {:.3}\nmax_mm = {:.3}",
+                    "min_mm = {:.3}\nmax_mm = {:.3}\ncpk_min = 1.33",
                     middle_mm - tolerance_mm / 2.0,
                     middle_mm + tolerance_mm / 2.0
                 )?;

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use std::collections::BTreeSet;
+
 use cutwin_api::v1::{
     Alert, FeedAdvice, FeedOverride, Gauge, Offset, Part, Roughness, Sample, ToolChange,
     WearReading, machine_event::Kind,
@@ -63,6 +65,7 @@ pub(crate) struct Machine {
     parts: u64,
     silent_until_s: f64,
     asked_to_gauge: Vec<String>,
+    unreported_changes: BTreeSet<&'static str>,
     sensor: Option<Sensor>,
     pub(crate) awaits_override: bool,
 }
@@ -91,6 +94,7 @@ impl Machine {
             parts: 0,
             silent_until_s: 0.0,
             asked_to_gauge: Vec::new(),
+            unreported_changes: BTreeSet::new(),
             sensor,
             awaits_override: false,
             dice,
@@ -292,6 +296,11 @@ impl Machine {
         for task in self.operator.ready(now_s) {
             match task {
                 Task::Gauge { feature } => self.asked_to_gauge.push(feature),
+                Task::OwnUp { tool } => {
+                    if self.unreported_changes.remove(tool.as_str()) {
+                        out.events.push(Kind::ToolChange(ToolChange { tool }));
+                    }
+                }
                 Task::Offset { feature, change_mm } => self.enter_offset(feature, change_mm, out),
                 Task::ChangeTool { tool } => self
                     .tools()
@@ -328,11 +337,16 @@ impl Machine {
             out.events.push(Kind::Wear(WearReading { tool: tool.into(), vb_mm }));
         }
         out.facts.push((tool, station.edge_number, Fact::Changed { reported }));
-        out.events.extend(reported.then(|| Kind::ToolChange(ToolChange { tool: tool.into() })));
+        if reported {
+            self.unreported_changes.remove(tool);
+            out.events.push(Kind::ToolChange(ToolChange { tool: tool.into() }));
+        } else {
+            self.unreported_changes.insert(tool);
+        }
         station.change_edge(&mut self.dice);
         self.operator.forget(|task| match task {
             Task::Offset { feature: own, .. } => Some(own.as_str()) == feature,
-            Task::ChangeTool { tool: own } => own == tool,
+            Task::ChangeTool { tool: own } | Task::OwnUp { tool: own } => own == tool,
             Task::Gauge { .. } => false,
         });
     }

@@ -8,9 +8,20 @@ const HANGS_BACK_S: f64 = 90.0;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Task {
-    Offset { feature: String, change_mm: f64 },
-    ChangeTool { tool: String },
-    Gauge { feature: String },
+    Offset {
+        feature: String,
+        change_mm: f64,
+    },
+    ChangeTool {
+        tool: String,
+    },
+    Gauge {
+        feature: String,
+    },
+    /// Report the last change of this tool, if that was forgotten.
+    OwnUp {
+        tool: String,
+    },
 }
 
 #[derive(Debug, Default)]
@@ -45,8 +56,13 @@ impl Operator {
                 (change_tool, 0.7 * alert.due_in_s.unwrap_or(0.0))
             }
             AlertKind::ToolBroken | AlertKind::ToolMissing => (change_tool, 0.0),
-            AlertKind::GaugeRequest => (Task::Gauge { feature }, 0.0),
-            AlertKind::Overload | AlertKind::Chatter | AlertKind::DataGap => return,
+            AlertKind::GaugeRequest | AlertKind::SizeJump => (Task::Gauge { feature }, 0.0),
+            AlertKind::EdgeUnconfirmed => (Task::OwnUp { tool: alert.tool.clone() }, 0.0),
+            AlertKind::Overload
+            | AlertKind::Chatter
+            | AlertKind::DataGap
+            | AlertKind::ReadingsUnused
+            | AlertKind::ProgramChange => return,
         };
         let at_s = known.map_or(now_s + wait_s, |(_, at_s, _)| at_s.min(now_s + wait_s));
         self.tasks.push((alert.alert_id.clone(), at_s, task));

@@ -12,6 +12,7 @@ mod gauge;
 mod json;
 pub mod mtconnect;
 pub mod opcua;
+mod parting;
 mod port;
 mod running;
 mod sampler;

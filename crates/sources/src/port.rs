@@ -13,6 +13,7 @@ use tokio::{sync::watch, time::Instant};
 
 use super::{
     one_line,
+    parting::Parting,
     sampler::{Input, Value},
     watch::Watch,
 };
@@ -32,6 +33,7 @@ pub(super) struct Port {
     /// The same under the id that the machine had before.
     former_key: Option<String>,
     pub(super) watch: Watch,
+    pub(super) parting: Parting,
     /// For the next [`Self::send`].
     pub(super) events: Vec<MachineEvent>,
     status: watch::Sender<SourceStatus>,
@@ -61,6 +63,7 @@ impl Port {
             key: key_under(&machine.id),
             former_key: machine.formerly.as_ref().map(key_under),
             watch: Watch::new(source.trusts_clock),
+            parting: Parting::default(),
             events: Vec::new(),
             status,
             sent_at: Instant::now(),

@@ -9,7 +9,7 @@ use cutwin_gateway::Gateways;
 use cutwin_plant::{ExternalBroker, Machine, Plant, Source, Timing};
 use tokio::task::JoinHandle;
 
-use crate::{KINDS, port::Port};
+use crate::{KINDS, parting::Parting, port::Port};
 
 /// What any source may need of its process.
 pub struct Context {
@@ -30,6 +30,7 @@ pub struct Sources {
 struct Running {
     terms: Terms,
     task: JoinHandle<()>,
+    parting: Parting,
     status: cutwin_gateway::SourceWatch,
 }
 
@@ -84,10 +85,18 @@ impl Sources {
         Ok(())
     }
 
-    /// Stops the sources of one cell's machines, until the next [`Self::follow`].
-    pub fn stop_cell(&mut self, cell: &str) {
+    /// Stops the sources of one cell's machines, or of all, until the next [`Self::follow`].
+    pub async fn stop(&mut self, cell: Option<&str>) {
+        let mut stopping = Vec::new();
         for sources in self.running.values_mut() {
-            sources.retain(|running| running.terms.cell != cell);
+            stopping.extend(
+                sources.extract_if(.., |one| cell.is_none_or(|cell| one.terms.cell == cell)),
+            );
+        }
+        stopping.iter().for_each(|one| one.parting.ask_to_stop());
+        for one in &mut stopping {
+            // A panic has been logged already.
+            drop((&mut one.task).await);
         }
     }
 
@@ -101,10 +110,17 @@ impl Sources {
             return Ok(None);
         };
         let (port, status) = Port::new(self.context.gateways.clone(), machine, source);
+        let parting = port.parting.clone();
         let work = (kind.start)(source, &self.context, machine, port).transpose()?;
         Ok(work.map(|work| Running {
             terms,
-            task: tokio::spawn(async { match work.await {} }),
+            parting: parting.clone(),
+            task: tokio::spawn(async move {
+                tokio::select! {
+                    never = work => match never {},
+                    () = parting.over() => {}
+                }
+            }),
             status,
         }))
     }
@@ -112,6 +128,6 @@ impl Sources {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        self.task.abort();
+        self.parting.ask_to_stop();
     }
 }

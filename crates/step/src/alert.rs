@@ -23,6 +23,12 @@ pub struct Alert {
     pub frequency_hz: Option<f64>,
     pub spindle_rpm: Option<f64>,
     pub instruction: String,
+    #[serde(default)]
+    pub moves: Vec<v1::SizeChange>,
+    #[serde(default)]
+    pub take_back: Vec<v1::SizeChange>,
+    #[serde(default)]
+    pub follows_jump: bool,
 }
 
 impl Alert {
@@ -47,6 +53,9 @@ impl Alert {
             frequency_hz: alert.frequency_hz,
             spindle_rpm: alert.spindle_rpm,
             instruction: alert.instruction,
+            moves: alert.moves,
+            take_back: alert.take_back,
+            follows_jump: alert.follows_jump,
         })
     }
 
@@ -56,6 +65,8 @@ impl Alert {
         v1::Alert {
             kind: alert.kind.name().into(),
             state: alert.state.name().into(),
+            register: alert.moves.first().map(|first| first.register.clone()),
+            register_change_mm: alert.moves.first().map(|first| first.register_change_mm),
             id: alert.id,
             alert_id: alert.alert_id,
             time_us: alert.time_us,
@@ -72,6 +83,9 @@ impl Alert {
             frequency_hz: alert.frequency_hz,
             spindle_rpm: alert.spindle_rpm,
             instruction: alert.instruction,
+            moves: alert.moves,
+            take_back: alert.take_back,
+            follows_jump: alert.follows_jump,
         }
     }
 }

@@ -97,6 +97,13 @@ impl Chain {
         states.load(format, part, &machine)
     }
 
+    /// Tells one service's states that they have come from a backup.
+    pub fn note_restore(&self, restored: Stage) {
+        for (_, states) in self.states.iter().filter(|(stage, _)| *stage == restored) {
+            states.note_restore();
+        }
+    }
+
     /// The head's states that have changed. They are in no journal, so each commit stores them.
     pub fn save_head(&self, parts: &mut Vec<Part>) -> Result<(), StateError> {
         for (_, states) in &self.states {

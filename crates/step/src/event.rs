@@ -1,10 +1,13 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_api::{
-    stream::{Blindness, Chatter, Cycle, Gap, Overload, Span, VibrationFrame, Visit, Window},
+    stream::{
+        Blindness, Chatter, Cycle, Gap, InferredParts, Overload, RefusedReading, Span,
+        VibrationFrame, Visit, Window,
+    },
     v1::{
         Acknowledge, FeedAdvice, Finish, Gauge, Offset, Roughness, SizeForecast, TeachIn,
-        ToolChange, ToolWear, TrialPass, WearReading,
+        ToolChange, ToolWear, TrialPass, Undo, WearReading,
     },
 };
 use cutwin_plant::Machine;
@@ -23,6 +26,8 @@ pub struct Event {
     /// How many events went missing just before this one.
     pub lost_before: u64,
     pub time_us: i64,
+    /// How far its sender's clock is ahead of the machine's.
+    pub clock_ahead_us: i64,
     /// The program of the job that was running, which picks the operations.
     pub program: String,
     /// The tool concerned, as the set-up spells it; empty for none.
@@ -51,15 +56,18 @@ pub enum Body {
     /// The machine is no longer in the plant. Its state is kept, in case it comes back.
     Retirement,
     Part(FinishedPart),
+    InferredParts(InferredParts),
     Window(Window),
     Visit(Visit),
     Span(Span),
     Gauge(Gauge),
+    RefusedReading(RefusedReading),
     Roughness(Roughness),
     WearReading(WearReading),
     TrialPass(TrialPass),
     Offset(Offset),
     ToolChange(ToolChange),
+    Undo(Undo),
     Acknowledge(Acknowledge),
     TeachIn(TeachIn),
     Gap(Gap),
@@ -94,6 +102,7 @@ impl Event {
             taken_us: 0,
             lost_before: 0,
             time_us,
+            clock_ahead_us: 0,
             program: String::new(),
             tool,
             operation: String::new(),
@@ -107,6 +116,11 @@ impl Event {
             alerts: Vec::new(),
             advice: Vec::new(),
         }
+    }
+
+    /// When it happened by the machine's clock, which is the one that orders parts, edges and offsets.
+    pub fn machine_time_us(&self) -> i64 {
+        self.time_us - self.clock_ahead_us
     }
 
     /// Whether it comes with any running machine, so that nobody waits for it.

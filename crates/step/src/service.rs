@@ -43,6 +43,9 @@ pub trait ServiceState: Default + Serialize + DeserializeOwned + Send + 'static 
     /// Carries the state over to a new set-up, or to a new name of the machine.
     fn change_set_up(&mut self, change: &SetUpChange<'_>);
 
+    /// The state has come from a backup, so things have happened that it does not know of.
+    fn note_restore(&mut self) {}
+
     fn side_state(&mut self) -> Option<&mut SideState> {
         None
     }

@@ -53,6 +53,8 @@ pub(crate) trait Stored: Send {
 
     fn take_changed(&self) -> Vec<String>;
 
+    fn note_restore(&self);
+
     /// Each with whether it is retired.
     fn machines(&self) -> Vec<(String, bool)>;
 }
@@ -118,6 +120,10 @@ impl<S: ServiceState> Stored for SharedStates<S> {
 
     fn take_changed(&self) -> Vec<String> {
         lock(self).take_changed()
+    }
+
+    fn note_restore(&self) {
+        lock(self).by_machine.values_mut().for_each(|machine| machine.state.note_restore());
     }
 
     fn machines(&self) -> Vec<(String, bool)> {

@@ -40,6 +40,7 @@ fn to_message(event: Event) -> stream::Event {
         taken_us: event.taken_us,
         lost_before: event.lost_before,
         time_us: event.time_us,
+        clock_ahead_us: event.clock_ahead_us,
         program: event.program,
         tool: event.tool,
         operation: event.operation,
@@ -65,6 +66,9 @@ fn to_message(event: Event) -> stream::Event {
             message.cycle = Some(part.cycle);
             Wire::Part(v1::Part { part: part.serial })
         }
+        Body::InferredParts(body) => Wire::InferredParts(body),
+        Body::RefusedReading(body) => Wire::RefusedReading(body),
+        Body::Undo(body) => Wire::Undo(body),
         Body::Window(body) => Wire::Window(body),
         Body::Visit(body) => Wire::Visit(body),
         Body::Span(body) => Wire::Span(body),
@@ -99,6 +103,9 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
             air_s: event.air_s,
             cycle: event.cycle.unwrap_or_default(),
         }),
+        Wire::InferredParts(body) => Body::InferredParts(body),
+        Wire::RefusedReading(body) => Body::RefusedReading(body),
+        Wire::Undo(body) => Body::Undo(body),
         Wire::Window(body) => Body::Window(body),
         Wire::Visit(body) => Body::Visit(body),
         Wire::Span(body) => Body::Span(body),
@@ -124,6 +131,7 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
         taken_us: event.taken_us,
         lost_before: event.lost_before,
         time_us: event.time_us,
+        clock_ahead_us: event.clock_ahead_us,
         program: event.program,
         tool: event.tool,
         operation: event.operation,

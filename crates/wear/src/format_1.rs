@@ -58,10 +58,12 @@ impl OldTool {
             ..Work::default()
         };
         Tool {
-            wear,
+            // Format 1 took an inferred edge as fact, so there is nothing left to ask.
+            wear: ToolWear { edge_inferred: false, ..wear },
             edge,
             works: Works(BTreeMap::from([(operation.id.clone(), work)])),
             tally: self.tally,
+            replaced: None,
         }
     }
 }

@@ -9,7 +9,7 @@ use cutwin_api::{
     v1::{Load, ToolWear, Trust},
 };
 use cutwin_cutting::{
-    Cut,
+    Cut, Regime,
     wear::{self, Edge, Pause, WearEstimator},
 };
 use cutwin_plant::{Feature, Machine, Operation};
@@ -22,8 +22,8 @@ use crate::{drift::Drift, stint::Stint, trail::Trail, work::Works};
 const WHOLE_PART: f64 = 0.7;
 /// Nobody changes an edge in less.
 const CHANGE_TAKES_S: f64 = 10.0;
-/// A change that the load has shown may be reported for this many parts, and is still one change.
-const PARTS_TO_REPORT: u32 = 5;
+/// A change that is reported within this many parts of one that the load has suggested is that one.
+const PARTS_TO_REPORT: f64 = 7.5;
 /// Running totals differ from the sum of their windows by rounding.
 const ROUNDING_S: f64 = 1e-3;
 
@@ -35,6 +35,16 @@ pub(crate) struct Tool {
     pub(crate) edge: Edge,
     pub(crate) works: Works,
     pub(crate) tally: Tally,
+    /// Kept so that a change which was reported by mistake can be undone.
+    pub(crate) replaced: Option<Box<Replaced>>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Replaced {
+    wear: ToolWear,
+    edge: Edge,
+    /// Of its cutting, what was credited to the edge after it.
+    handed_on_s: f64,
 }
 
 /// What is counted as the tool cuts.
@@ -48,6 +58,12 @@ pub(crate) struct Tally {
     parts_on_edge: u32,
     has_cut_this_part: bool,
     drifts: BTreeMap<String, Drift>,
+    /// When the load suggests that a fresh edge went in.
+    suspected_change_us: i64,
+    worked_on_last_part: bool,
+    /// Cutting that was assumed while no signals came, and up to when. They may yet come.
+    assumed_s: f64,
+    assumed_until_us: i64,
     /// The gateway's running total as last seen, and the epoch that it counts in.
     total_cutting_s: f64,
     epoch: i64,
@@ -133,21 +149,63 @@ impl Tool {
 
     /// Counts a part, if this edge has cut since the one before.
     pub(crate) fn count_part(&mut self) {
+        self.tally.worked_on_last_part = self.tally.has_cut_this_part;
         if std::mem::take(&mut self.tally.has_cut_this_part) {
             self.wear.parts = self.wear.parts.saturating_add(1);
         }
+    }
+
+    /// Parts were made while no signals came. Returns whether this tool is taken to have cut them.
+    pub(crate) fn cut_unseen(&mut self, machine: &Machine, parts: u32, time_us: i64) -> bool {
+        let usual_s = self.works.of(&self.wear.operation).cut_per_part_s.value();
+        let Some(usual_s) = usual_s.filter(|_| self.tally.worked_on_last_part) else {
+            return false;
+        };
+        let cut_s = usual_s * f64::from(parts);
+        self.tally.assumed_s += cut_s;
+        self.tally.assumed_until_us = time_us;
+        self.wear_by(machine, cut_s);
+        self.tally.trail.add(time_us, cut_s);
+        true
+    }
+
+    /// Adds cutting in the present regime.
+    fn wear_by(&mut self, machine: &Machine, cut_s: f64) {
+        let operation = self.operation(machine);
+        let usage = cut_s * self.usage_per_s(operation, self.wear.vb_mm);
+        let factors = operation.wear_plan().factors(self.present_regime(operation));
+        self.wear.cutting_s += cut_s;
+        self.estimator(machine).cut(usage, factors);
+    }
+
+    fn present_regime(&self, operation: &Operation) -> Regime {
+        Regime {
+            speed_m_min: self.wear.speed_m_min,
+            feed_mm_rev: self.wear.feed_mm_rev,
+            ..operation.programmed
+        }
+    }
+
+    /// For cutting that does not make up one whole part, and so cannot be compared with another.
+    pub(crate) fn drop_stint(&mut self) {
+        self.tally.stint = Stint::default();
     }
 
     pub(crate) fn stint_s(&self) -> f64 {
         self.tally.stint.cut_s
     }
 
-    /// The window's own time, and that of any windows lost before it.
-    pub(crate) fn unseen_cutting_s(&mut self, window: &Window, epoch: i64) -> f64 {
+    /// The window's own time, and that of any windows lost before it, less what was assumed for them.
+    pub(crate) fn unseen_cutting_s(&mut self, window: &Window, epoch: i64, end_us: i64) -> f64 {
         let seen_s = if self.tally.epoch == epoch { self.tally.total_cutting_s } else { 0.0 };
         self.tally.total_cutting_s = window.total_cutting_s;
         self.tally.epoch = epoch;
-        (window.total_cutting_s - seen_s).max(window.cutting_s)
+        let cut_s = (window.total_cutting_s - seen_s).max(window.cutting_s);
+        let is_backlog = end_us <= self.tally.assumed_until_us;
+        let covered_s =
+            self.tally.assumed_s.min(if is_backlog { cut_s } else { cut_s - window.cutting_s });
+        self.tally.assumed_s = if is_backlog { self.tally.assumed_s - covered_s } else { 0.0 };
+        cut_s - covered_s
     }
 
     fn present_cut(&self, operation: &Operation) -> Cut {
@@ -187,11 +245,7 @@ impl Tool {
         let final_rate =
             operation.wear_law.usage_per_s(&self.present_cut(operation), self.wear.vb_mm);
         self.works.of(&operation.id).mix.add(cut_s, cut_s * rate / final_rate);
-        let present = cutwin_cutting::Regime {
-            speed_m_min: self.wear.speed_m_min,
-            feed_mm_rev: self.wear.feed_mm_rev,
-            ..operation.programmed
-        };
+        let present = self.present_regime(operation);
         self.estimator(machine).cut(cut_s * rate, operation.wear_plan().factors(present));
     }
 
@@ -243,8 +297,10 @@ impl Tool {
         if (WHOLE_PART..=1.0 / WHOLE_PART).contains(&share)
             && self.shows_fresh_edge(machine, &stint, pause)
         {
-            self.start_edge(machine, earlier_us);
+            // A softer bar looks the same, so the wear stands until somebody says.
+            self.tally.suspected_change_us = earlier_us;
             self.wear.edge_inferred = true;
+            self.edge.take_load_afresh();
             self.shows_fresh_edge(machine, &stint, pause);
         }
     }
@@ -263,15 +319,35 @@ impl Tool {
     }
 
     pub(crate) fn change_edge(&mut self, machine: &Machine, time_us: i64) {
-        let was_inferred = std::mem::take(&mut self.wear.edge_inferred);
-        let is_known = was_inferred && self.tally.parts_on_edge <= PARTS_TO_REPORT;
-        if !is_known || self.edge.condition() != wear::Condition::Sound {
-            self.start_edge(machine, time_us);
-        }
+        let cut_since_s = |time_us: i64| self.tally.trail.cut_since_s(time_us);
+        let suspected_us = self.tally.suspected_change_us;
+        let between_s = cut_since_s(suspected_us) - cut_since_s(time_us);
+        let per_part_s = self.works.of(&self.wear.operation).cut_per_part_s.value().unwrap_or(0.0);
+        let is_as_suspected = self.wear.edge_inferred && between_s <= PARTS_TO_REPORT * per_part_s;
+        self.start_edge(machine, if is_as_suspected { suspected_us.min(time_us) } else { time_us });
+    }
+
+    /// The edge before is still in the holder, and has done the cutting since.
+    pub(crate) fn undo_change(&mut self, machine: &Machine) {
+        let Some(old) = self.replaced.take_if(|old| old.wear.operation == self.wear.operation)
+        else {
+            return;
+        };
+        let mistaken = std::mem::replace(&mut self.wear, old.wear);
+        self.wear.machine = mistaken.machine;
+        self.wear.tool = mistaken.tool;
+        self.wear.parts += mistaken.parts;
+        self.edge = old.edge;
+        self.works.of(&self.wear.operation).lessons.take_back(&self.edge);
+        self.wear_by(machine, (mistaken.cutting_s - old.handed_on_s).max(0.0));
     }
 
     fn start_edge(&mut self, machine: &Machine, time_us: i64) {
         let cut_since_s = self.tally.trail.cut_since_s(time_us);
+        let wear = self.wear.clone();
+        let edge = self.edge.clone();
+        self.replaced = Some(Box::new(Replaced { wear, edge, handed_on_s: cut_since_s }));
+        self.wear.edge_inferred = false;
         let was_used = self.wear.cutting_s > cut_since_s || self.wear.edge_started_us > 0;
         self.wear.edge += u32::from(was_used);
         self.wear.vb_mm = 0.0;
@@ -295,11 +371,21 @@ impl Tool {
         let usage_per_s = self.usage_per_s(self.operation(machine), self.wear.vb_mm);
         let usage_ago = self.tally.trail.cut_since_s(time_us) * usage_per_s;
         self.estimator(machine).measure(vb_mm, usage_ago);
+        self.wear.edge_inferred = false;
     }
 
-    pub(crate) fn offset(&mut self, feature: &str, change_mm: f64) {
-        if let Some(drift) = self.tally.drifts.get_mut(feature) {
-            drift.offset(change_mm);
+    pub(crate) fn undo_measurement(&mut self, machine: &Machine) {
+        self.estimator(machine).undo_measurement();
+    }
+
+    pub(crate) fn offset(&mut self, machine: &Machine, named: &Feature, change_mm: f64) {
+        let operation = self.operation(machine);
+        for feature in
+            operation.features.iter().filter(|feature| feature.register == named.register)
+        {
+            if let Some(drift) = self.tally.drifts.get_mut(&feature.id) {
+                drift.offset(change_mm * named.register_sign * feature.register_sign);
+            }
         }
     }
 

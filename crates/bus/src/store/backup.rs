@@ -4,15 +4,16 @@ use std::{
     collections::BTreeSet,
     fs::{self, File},
     io,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use cutwin_api::{Stage, Stages};
 use cutwin_plant::Machine;
+use cutwin_step::Chain;
 use tempfile::NamedTempFile;
 
 use super::{
-    DataDir, Store, StoreError, Wiring,
+    Changes, DataDir, Store, StoreError, Wiring,
     file::{self, LEAST_CACHE_BYTES},
     layout::CellFolder,
     unreadable, unwritable,
@@ -145,6 +146,10 @@ impl CellRestore {
         }
         let restored: BTreeSet<Stage> =
             self.copies.iter().flat_map(|copy| copy.store.stages().iter()).collect();
+        for stage in &restored {
+            let mark = restore_mark(&folder.path, *stage);
+            File::create(&mark).map_err(|why| unwritable(&mark, why))?;
+        }
         for named in folder.files() {
             if named.iter().all(|stage| restored.contains(&stage)) {
                 let path = folder.file(named);
@@ -160,6 +165,33 @@ impl CellRestore {
         }
         Ok(())
     }
+}
+
+impl Store {
+    /// Tells the services of `chain`, once, if their states have come from a backup.
+    pub(crate) fn take_up_restore(&self, chain: &Chain) -> Result<(), StoreError> {
+        let folder = self.path.parent().unwrap_or(Path::new(""));
+        let restored: Vec<Stage> =
+            self.stages().iter().filter(|stage| restore_mark(folder, *stage).exists()).collect();
+        if restored.is_empty() {
+            return Ok(());
+        }
+        restored.iter().for_each(|stage| chain.note_restore(*stage));
+        let mut parts = Vec::new();
+        for stage in self.stages().iter() {
+            parts.extend(chain.save_whole(stage).map_err(|why| self.unwritable(why))?);
+        }
+        self.commit(&Changes { parts, ..Changes::default() })?;
+        for stage in restored {
+            let mark = restore_mark(folder, stage);
+            fs::remove_file(&mark).map_err(|why| unwritable(&mark, why))?;
+        }
+        Ok(())
+    }
+}
+
+fn restore_mark(folder: &Path, stage: Stage) -> PathBuf {
+    folder.join(format!("{stage}.restored"))
 }
 
 /// Opening a file writes to it, so the backup itself is never opened.

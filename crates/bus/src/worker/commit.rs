@@ -47,6 +47,7 @@ impl<I: Intake> Worker<I> {
     }
 
     pub(super) fn begin_commit(&mut self, link: &Link, is_last: bool) -> Result<(), StoreError> {
+        self.step_events();
         let Pending { mut out, journal, stream, mut after, just_connected, is_overdue, .. } =
             std::mem::replace(&mut self.pending, Pending::new());
         let mut changes = self.states_to_store(is_last)?;

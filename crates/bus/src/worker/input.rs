@@ -3,6 +3,7 @@
 use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use cutwin_api::{Publication, stream::Receipt};
+use cutwin_step::Event;
 use prost::Message as _;
 use tokio::time::Instant;
 
@@ -16,8 +17,11 @@ use crate::{Intake, Link, LinkEvent, Message, Turn};
 
 /// Input that is already waiting is stepped for at most this long before other tasks get a turn.
 const TURN: Duration = Duration::from_millis(2);
-/// In ticks: how often the gateway passes on windows to another chain when nothing else happens.
-const FORWARD_EVERY: u64 = 2;
+/// In ticks: how often what nobody waits for is committed, and passed on to another chain.
+const COMMIT_EVERY: u64 = 2;
+/// Routine events are stepped this many at a time, or at the next commit. One at a time, each would
+/// find the processor's caches cold.
+const STEPPED_TOGETHER: usize = 128;
 
 impl<I: Intake> Worker<I> {
     /// Steps the input that is already waiting.
@@ -100,7 +104,9 @@ impl<I: Intake> Worker<I> {
         } else {
             self.beacon.health.received.fetch_add(1, Relaxed);
             self.take_turn(|intake, turn| intake.receive(message, turn));
-            self.pending.note_input(!I::IS_DURABLE);
+            // A feed loop must not wait for a broker that holds back its samples.
+            let holds_up_a_loop = self.intake.is_in_a_hurry() && self.pending.may_stall_broker();
+            self.pending.note_input(!I::IS_DURABLE || holds_up_a_loop);
         }
     }
 
@@ -127,9 +133,12 @@ impl<I: Intake> Worker<I> {
         let connected_for =
             self.publisher.as_ref().map_or(Duration::ZERO, |(since, _)| since.elapsed());
         self.take_turn(|intake, turn| intake.tick(connected_for, turn));
-        self.chain.take_reports(&mut self.pending.out);
-        self.pending.is_overdue = true;
-        self.pending.after.has_news |= self.ticks.is_multiple_of(FORWARD_EVERY);
+        if self.ticks.is_multiple_of(COMMIT_EVERY) {
+            self.step_events();
+            self.chain.take_reports(&mut self.pending.out);
+            self.pending.is_overdue = true;
+            self.pending.after.has_news = true;
+        }
         if Instant::now() >= self.announce_at {
             self.announce_at = Instant::now() + ANNOUNCE_EVERY;
             self.beacon.report_health(link);
@@ -139,15 +148,17 @@ impl<I: Intake> Worker<I> {
 
     /// Lets the intake work, and takes the events that it has made through the chain.
     pub(super) fn take_turn<T>(&mut self, work: impl FnOnce(&mut I, Turn<'_>) -> T) -> T {
+        let first_new = self.pending.out.events.len();
         let turn = Turn { out: &mut self.pending.out, health: &self.beacon.health };
         let result = work(&mut self.intake, turn);
-        if !self.pending.out.events.is_empty() {
+        let events = &self.pending.out.events;
+        if events.len() >= STEPPED_TOGETHER || !events[first_new..].iter().all(Event::is_routine) {
             self.step_events();
         }
         result
     }
 
-    fn step_events(&mut self) {
+    pub(super) fn step_events(&mut self) {
         let pending = &mut self.pending;
         let mut events = std::mem::take(&mut pending.out.events);
         for mut event in events.drain(..) {

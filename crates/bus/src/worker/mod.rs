@@ -104,6 +104,7 @@ impl<I: Intake> Worker<I> {
             unsaved.note(&machine);
         }
         unsaved.next_entry = store.waiting(Queue::Journal).end;
+        store.take_up_restore(&chain)?;
 
         let plant = site.wiring.plant.clone();
         let topics = Topics::new(&plant.site);

@@ -12,8 +12,10 @@ use crate::batches::Batches;
 /// after that long. All else waits for the next tick.
 const PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_WAIT: Duration = Duration::from_millis(50);
-/// A stock Mosquitto sends no more once 20 messages are unacknowledged.
+/// A stock Mosquitto sends no more once 20 messages are unacknowledged. From this many on, it is
+/// taken to be waiting if its messages pause for several of their usual intervals.
 const TICKETS_AWAITED: usize = 16;
+const INTERVALS_TO_STALL: u32 = 4;
 /// Past either, no more input is taken until the commit before has ended.
 const TICKETS_MAX: usize = 30_000;
 const BYTES_MAX: usize = 8 << 20;
@@ -44,6 +46,7 @@ pub(super) struct Pending {
     /// It is committed as soon as the commit before has ended.
     pub(super) is_overdue: bool,
     awaited_since: Option<Instant>,
+    first_input: Option<Instant>,
     last_input: Instant,
 }
 
@@ -57,6 +60,7 @@ impl Pending {
             just_connected: false,
             is_overdue: false,
             awaited_since: None,
+            first_input: None,
             last_input: Instant::now(),
         }
     }
@@ -64,9 +68,9 @@ impl Pending {
     pub(super) fn note_input(&mut self, sender_waits: bool) {
         let is_awaited = sender_waits
             || self.after.has_news
-            || self.after.tickets.len() >= TICKETS_AWAITED
-            || !self.out.publications.is_empty();
+            || self.out.publications.iter().any(|publication| !publication.retain);
         self.last_input = Instant::now();
+        self.first_input.get_or_insert(self.last_input);
         if is_awaited {
             self.awaited_since.get_or_insert(self.last_input);
         }
@@ -76,7 +80,17 @@ impl Pending {
         if self.is_overdue || !self.has_room() {
             return Some(self.last_input);
         }
-        Some((self.awaited_since? + LONGEST_WAIT).min(self.last_input + PAUSE))
+        if let Some(since) = self.awaited_since {
+            return Some((since + LONGEST_WAIT).min(self.last_input + PAUSE));
+        }
+        let tickets = self.after.tickets.len();
+        let usual_interval = (self.last_input - self.first_input?) / tickets.max(1) as u32;
+        let stalled_at = self.last_input + PAUSE.max(INTERVALS_TO_STALL * usual_interval);
+        if self.may_stall_broker() { Some(stalled_at) } else { None }
+    }
+
+    pub(super) fn may_stall_broker(&self) -> bool {
+        self.after.tickets.len() >= TICKETS_AWAITED
     }
 
     pub(super) fn has_events(&self) -> bool {

@@ -106,7 +106,7 @@ async fn what_was_acknowledged_survives_a_crash_and_counts_once() {
     let folder = tempfile::tempdir().unwrap();
     let rig = Rig::start(folder.path()).await;
     (1..=3).for_each(|id| rig.send(id, ""));
-    assert_eq!(rig.after(TICK).await.acks, [1, 2, 3]);
+    assert_eq!(rig.after(2 * TICK).await.acks, [1, 2, 3]);
     // Stepped, but not yet committed.
     rig.send(4, "");
     tokio::task::yield_now().await;
@@ -117,7 +117,7 @@ async fn what_was_acknowledged_survives_a_crash_and_counts_once() {
     let rig = Rig::start(folder.path()).await;
     assert_eq!(seen(&rig.wear), unbroken(3));
     rig.send(4, "");
-    rig.after(TICK).await;
+    rig.after(2 * TICK).await;
     let (spool, _) = rig.handle.spool(Stage::Wear).unwrap();
     assert_eq!(spool.oldest(1000).unwrap().0, "1\n2\n3\n4\n");
 }
@@ -147,7 +147,7 @@ async fn a_ticket_of_an_earlier_connection_is_not_acknowledged() {
     rig.broker.tell(LinkEvent::Down);
     rig.broker.connect();
     rig.send(2, "");
-    assert_eq!(rig.after(TICK).await.acks, [2]);
+    assert_eq!(rig.after(2 * TICK).await.acks, [2]);
 }
 
 #[tokio::test(start_paused = true)]
@@ -172,7 +172,7 @@ async fn the_journal_is_given_up_once_the_states_are_stored() {
     assert_eq!(journal(), 0);
 
     rig.send(2, "");
-    sleep(TICK).await;
+    sleep(2 * TICK).await;
     rig.stop.cancel();
     rig.task.await.unwrap().unwrap();
     drop(rig.handle);

@@ -28,7 +28,9 @@ impl Control {
         let mut offset_mm = 0.0;
         let set_mm = path.first().map_or(0.0, |first| tolerance.aim_mm() - first.centre_mm);
         let leaves = |part: &Estimate, offset_mm: f64| {
-            tolerance.room_mm(part.centre_mm + set_mm + offset_mm) < BAND * part.scatter_mm
+            let centre_mm = part.centre_mm + set_mm + offset_mm;
+            tolerance.room_mm(centre_mm) < BAND * part.scatter_mm
+                || (centre_mm - tolerance.aim_mm()).abs() > self.swing_mm(part)
         };
         course.due = path.iter().position(|part| leaves(part, 0.0));
         for (index, part) in path.iter().enumerate() {
@@ -43,7 +45,8 @@ impl Control {
                     if from_aim_mm > 0.0 { tolerance.min_mm() } else { tolerance.max_mm() };
                 let slack_mm = behind
                     .filter(|_| self.policy == Policy::Fewest)
-                    .map_or(0.0, |limit| ((limit - tolerance.aim_mm()).abs() - half_mm).max(0.0));
+                    .map_or(0.0, |limit| ((limit - tolerance.aim_mm()).abs() - half_mm).max(0.0))
+                    .min(self.swing_mm(part));
                 // With the whole band to cross, a step too many would put it over the far limit.
                 let wanted_mm = from_aim_mm.abs() + (slack_mm - self.resolution_mm / 2.0).max(0.0);
                 match self.within_caps(wanted_mm.copysign(-from_aim_mm), offset_mm) {

@@ -1,5 +1,7 @@
 use serde::{Deserialize, Serialize};
 
+const MM_PER_INCH: f64 = 25.4;
+
 /// A feature's limits. One of them may be open.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tolerance {
@@ -10,10 +12,11 @@ pub struct Tolerance {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[error("{size_mm:?} is nowhere near {aim_mm:.3}; give the size itself, in millimetres")]
+#[error("{size_mm:?} is nowhere near {aim_mm:.3}{likeness}; give the size itself, in millimetres")]
 pub struct AbsurdReading {
     size_mm: f64,
     aim_mm: f64,
+    likeness: &'static str,
 }
 
 /// What is wrong with a feature's limits.
@@ -75,7 +78,7 @@ impl Tolerance {
     }
 
     /// For a size that is normally distributed.
-    pub(super) fn chance_outside(&self, centre_mm: f64, deviation_mm: f64) -> f64 {
+    pub fn chance_outside(&self, centre_mm: f64, deviation_mm: f64) -> f64 {
         let rooms_mm = [
             self.min_mm().map(|min_mm| centre_mm - min_mm),
             self.max_mm().map(|max_mm| max_mm - centre_mm),
@@ -92,10 +95,22 @@ impl Tolerance {
 
     /// Refuses a reading so far out that it must be in another unit, or of another feature.
     pub fn check_reading(&self, size_mm: f64) -> Result<(), AbsurdReading> {
-        if (size_mm - self.aim_mm).abs() <= (50.0 * self.width_mm).max(2.0) {
+        let off_mm = (size_mm - self.aim_mm).abs();
+        let would_fit = |mended_mm: f64| {
+            off_mm > 3.0 * self.width_mm && (mended_mm - self.aim_mm).abs() < self.width_mm
+        };
+        let likeness = if would_fit(size_mm * MM_PER_INCH) {
+            ", and looks like inches"
+        } else if would_fit(size_mm + self.aim_mm) {
+            ", and looks like a deviation"
+        } else if would_fit(2.0 * size_mm) {
+            ", and looks like a radius"
+        } else if off_mm <= (50.0 * self.width_mm).max(2.0) {
             return Ok(());
-        }
-        Err(AbsurdReading { size_mm, aim_mm: self.aim_mm })
+        } else {
+            ""
+        };
+        Err(AbsurdReading { size_mm, aim_mm: self.aim_mm, likeness })
     }
 
     /// The distance to the nearer limit; negative outside.
@@ -116,6 +131,15 @@ mod tests {
             (tolerance.width_mm(), tolerance.room_mm(2.0), tolerance.room_mm(10.5)),
             (0.5, 8.0, -0.5)
         );
+    }
+
+    #[test]
+    fn a_reading_in_another_unit_is_refused_however_wide_the_tolerance() {
+        let tolerance = Tolerance::new(Some(9.398), Some(9.652), None).unwrap();
+        for (size_mm, likeness) in [(0.375, "inches"), (-0.1, "a deviation"), (4.76, "a radius")] {
+            assert!(tolerance.check_reading(size_mm).unwrap_err().to_string().contains(likeness));
+        }
+        assert_eq!([9.1, 10.5].map(|size_mm| tolerance.check_reading(size_mm)), [Ok(()), Ok(())]);
     }
 
     #[test]

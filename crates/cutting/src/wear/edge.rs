@@ -61,6 +61,12 @@ impl Edge {
         self.watch.condition = Condition::Missing;
     }
 
+    /// The load has moved for a reason other than wear. The next is taken to show just the wear expected.
+    pub fn take_load_afresh(&mut self) {
+        self.watch = Watch::default();
+        self.regimes.clear();
+    }
+
     /// The regime in which it began this work. Its loads are given as they would be there.
     pub fn first_regime(&self, plan: &WearPlan<'_>) -> Regime {
         Regime {

@@ -10,7 +10,7 @@ use super::{
     lessons::Fit,
     plan::factor,
     record::{Point, RecordedSignal},
-    watch::{Finding, LoadNoise, Pause, Watch},
+    watch::{Finding, LoadNoise, Pause},
 };
 use crate::Z_90;
 
@@ -165,12 +165,20 @@ impl<'a> WearEstimator<'a> {
     pub fn measure(&mut self, vb_mm: f64, usage_ago: f64) {
         if self.edge.condition() != Condition::Sound && vb_mm < self.law.vb_max_mm() {
             // Somebody has looked, and the edge is whole: the load moved for another reason.
-            self.edge.watch = Watch::default();
-            self.edge.regimes.clear();
+            self.edge.take_load_afresh();
         }
         let now_mm = self.correct_by(vb_mm, usage_ago / self.edge.record.planned_per_s);
         if self.edge.condition() == Condition::Sound {
             self.keep_point(Some(now_mm));
+        }
+    }
+
+    /// Forgets the latest measurement of this edge's wear.
+    pub fn undo_measurement(&mut self) {
+        let points = &mut self.edge.record.points;
+        if let Some(index) = points.iter().rposition(|point| point.vb_mm.is_some()) {
+            points.remove(index);
+            self.reconsider();
         }
     }
 

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    WearPlan, fit::PlainFit, pace::Pace, record::Record, regression::Regression, watch::LoadNoise,
+    Edge, WearPlan, fit::PlainFit, pace::Pace, record::Record, regression::Regression,
+    watch::LoadNoise,
 };
 
 const EDGES_KEPT: usize = 24;
@@ -48,6 +49,13 @@ impl Lessons {
     /// For edges that cut before the tool had an operation: they are taken to have done this one.
     pub fn assume_regime(&mut self, plan: &WearPlan<'_>) {
         self.edges.iter_mut().for_each(|record| record.assume_regime(plan));
+        self.forget_fit();
+    }
+
+    /// For an edge that did not come out after all.
+    pub fn take_back(&mut self, edge: &Edge) {
+        let first_age_s = |record: &Record| record.points.first().map(|point| point.age_s);
+        self.edges.pop_if(|last| first_age_s(last) == first_age_s(&edge.record));
         self.forget_fit();
     }
 

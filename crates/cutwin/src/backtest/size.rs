@@ -136,6 +136,8 @@ struct Shop {
     /// What the open alerts ask for.
     asked_mm: Option<f64>,
     is_change_asked: bool,
+    /// A row is a part, so its number serves as a serial.
+    parts: u64,
 }
 
 impl Shop {
@@ -155,6 +157,8 @@ impl Shop {
             control: *control,
             radius_offsets: false,
             gauge_delay_parts: 0,
+            register: "wear offset".into(),
+            register_sign: 1.0,
         };
         let mut log = TableLog::new(Stage::Dispersion);
         let machine =
@@ -165,6 +169,7 @@ impl Shop {
             forecast: SizeForecast::default(),
             asked_mm: None,
             is_change_asked: false,
+            parts: 0,
         }
     }
 
@@ -183,6 +188,14 @@ impl Shop {
         }
     }
 
+    fn finish_part(&mut self) {
+        self.parts += 1;
+        self.tell(Body::Part(FinishedPart {
+            serial: self.parts.to_string(),
+            ..FinishedPart::default()
+        }));
+    }
+
     /// Returns whether the reading is wild.
     fn gauge(&mut self, value_mm: f64) -> bool {
         let machine = self.machine.clone();
@@ -191,7 +204,11 @@ impl Shop {
         if feature.control.tolerance.check_reading(value_mm).is_err() {
             return true;
         }
-        self.tell(Body::Gauge(Gauge { feature: FEATURE.into(), value_mm, part: String::new() }));
+        self.tell(Body::Gauge(Gauge {
+            feature: FEATURE.into(),
+            value_mm,
+            part: self.parts.to_string(),
+        }));
         let states = self.log.chain.states::<cutwin_dispersion::State>().unwrap_or_default();
         lock(&states)
             .get(MACHINE)
@@ -222,7 +239,7 @@ fn run<'a>(
             shop.tell(Body::ToolChange(ToolChange::default()));
             offset_mm = 0.0;
         }
-        shop.tell(Body::Part(FinishedPart::default()));
+        shop.finish_part();
         let corrected_mm = size_mm.map(|size_mm| size_mm + offset_mm);
         let is_wild = corrected_mm.is_some_and(|size_mm| shop.gauge(size_mm));
         let change_mm = shop.correct();

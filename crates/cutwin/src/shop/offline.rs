@@ -31,7 +31,11 @@ pub(super) fn plant_of(shop: &Shop) -> anyhow::Result<Plant> {
 impl Offline {
     pub(super) fn new(settings: &Settings) -> anyhow::Result<Self> {
         let shop = Shop::new(settings);
-        Ok(Self { pipeline: Pipeline::new(Arc::new(plant_of(&shop)?)), shop })
+        Ok(Self::with_plant(plant_of(&shop)?, shop))
+    }
+
+    pub(super) fn with_plant(plant: Plant, shop: Shop) -> Self {
+        Self { pipeline: Pipeline::new(Arc::new(plant)), shop }
     }
 
     /// Runs for a second. The operators hear those alerts that `are_heard`.

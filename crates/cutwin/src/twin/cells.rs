@@ -43,7 +43,7 @@ impl Twin {
         };
         drop(workers);
         if let Some(sources) = &mut self.sources {
-            sources.stop_cell(cell);
+            sources.stop(Some(cell)).await;
         }
         self.answering.remove_cell(cell);
         self.list_workers();

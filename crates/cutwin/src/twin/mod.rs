@@ -209,7 +209,9 @@ impl Twin {
 
     /// Stops the services, each once it has saved all that it knows.
     pub(crate) async fn stop(mut self) -> anyhow::Result<()> {
-        self.sources = None;
+        if let Some(mut sources) = self.sources.take() {
+            sources.stop(None).await;
+        }
         self.stop.cancel();
         let mut result = Ok(());
         while let Some(ended) = self.tasks.join_next().await {

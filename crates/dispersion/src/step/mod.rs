@@ -1,7 +1,9 @@
 //! The dispersion service's step: takes an event into the state, then reviews what it touched.
 
 mod format_1;
+mod reports;
 mod review;
+mod review_sizes;
 mod take;
 #[cfg(test)]
 mod tests;
@@ -10,16 +12,21 @@ use std::collections::BTreeMap;
 
 use cutwin_alerts::{Announcer, Board, Posting};
 use cutwin_api::{
-    Publication, RefusalNotice, Stage, Topics,
+    AlertKind, Publication, RefusalNotice, Stage, Topics,
     v1::{Acknowledge, Alert, SizeChart, SizeForecast},
 };
-use cutwin_cutting::size::Situation;
+use cutwin_cutting::size::Tracker;
 use cutwin_engineering::LearntTool;
 use cutwin_plant::{Feature, Machine, Operation, Plant};
 use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::{feature::FeatureState, rhythm::Rhythm, tool::Tool};
+use crate::{
+    register::{Register, RegisterPlan},
+    rhythm::Rhythm,
+    size::SizeState,
+    tool::Tool,
+};
 
 pub struct Dispersion {
     topics: Topics,
@@ -39,10 +46,14 @@ pub struct State {
 struct Work {
     rhythm: Rhythm,
     tools: BTreeMap<String, Tool>,
-    /// By operation, then by feature.
-    features: BTreeMap<String, BTreeMap<String, FeatureState>>,
-    /// Until a machine reports a part, each reading stands for one.
-    reports_parts: bool,
+    /// By operation, then by name.
+    registers: BTreeMap<String, BTreeMap<String, Register>>,
+    /// The parts up to then were inferred from readings. Their own count may yet come.
+    inferred_until_us: i64,
+    /// How many parts running have been made with no signals.
+    unseen_parts: u32,
+    /// How many readings have named no feature, while a size went unread.
+    unknown_names: u32,
     /// Since when the data has been whole; `None` while the source is lost.
     whole_since_us: Option<i64>,
 }
@@ -53,7 +64,10 @@ struct Turn<'a> {
     work: &'a mut Work,
     posting: Posting<'a>,
     forecasts: &'a mut Vec<SizeForecast>,
+    program: &'a str,
+    /// By the machine's clock, and as the sender gave it.
     time_us: i64,
+    given_us: i64,
 }
 
 impl State {
@@ -61,7 +75,8 @@ impl State {
     pub(crate) fn forecasts(&self, machine: &Machine) -> Vec<SizeForecast> {
         let mut forecasts: Vec<SizeForecast> = Vec::new();
         for (operation, feature) in machine.features() {
-            let Some(state) = self.work.known_feature(operation, feature) else { continue };
+            let plan = RegisterPlan::of(machine, operation, feature);
+            let Some(state) = self.work.known_size(&plan, feature) else { continue };
             match forecasts.iter_mut().find(|other| other.feature == feature.id) {
                 Some(other) if other.time_us < state.forecast.time_us => {
                     *other = state.forecast.clone()
@@ -75,17 +90,18 @@ impl State {
 
     pub(crate) fn charts(&self, machine: &Machine) -> Vec<SizeChart> {
         let rhythm = &self.work.rhythm;
-        let situation = Situation { lead_parts: rhythm.lead_parts(machine), standing_mm: None };
+        let lead_parts = rhythm.lead_parts(machine);
         let mut charts = Vec::new();
         for operation in &machine.operations {
             for feature in &operation.features {
-                let fresh = FeatureState::new(&machine.id, &operation.tool, feature);
-                let state = self.work.known_feature(operation, feature).unwrap_or(&fresh);
-                let tool =
-                    self.work.tools.get(&operation.tool).filter(|_| state.tracker.readings() > 0);
-                let outlook = tool.and_then(|tool| {
-                    tool.outlook(operation, feature, rhythm, &state.tracker, situation)
-                });
+                let plan = RegisterPlan::of(machine, operation, feature);
+                let fresh = SizeState::new(&machine.id, &operation.tool, feature);
+                let state = self.work.known_size(&plan, feature).unwrap_or(&fresh);
+                let tracker =
+                    self.work.tracker(&plan, feature).filter(|tracker| tracker.readings() > 0);
+                let outlook = self.work.tools.get(&operation.tool).zip(tracker).and_then(
+                    |(tool, tracker)| tool.outlook(operation, feature, rhythm, tracker, lead_parts),
+                );
                 charts.push(state.trail.chart(feature, state.forecast.clone(), outlook));
             }
         }
@@ -94,7 +110,9 @@ impl State {
 
     pub(crate) fn learnt(&self, operation: &Operation) -> LearntTool {
         let tracker = |feature: &Feature| {
-            Some((feature.id.clone(), self.work.known_feature(operation, feature)?.tracker.clone()))
+            let register = self.work.registers.get(&operation.id)?.get(&feature.register)?;
+            register.sizes.get(&feature.id).filter(|size| size.is_of(&operation.tool, feature))?;
+            Some((feature.id.clone(), register.story().tracker(&feature.id)?.clone()))
         };
         let tool = self.work.tools.get(&operation.tool).cloned().unwrap_or_default();
         LearntTool {
@@ -113,9 +131,9 @@ impl State {
 
     /// Whether the feature's latest reading was so unlike the rest that it is held back.
     pub fn holds_reading(&self, operation: &Operation, feature: &Feature) -> bool {
-        self.work
-            .known_feature(operation, feature)
-            .is_some_and(|state| state.tracker.held_mm().is_some())
+        let register =
+            self.work.registers.get(&operation.id).and_then(|own| own.get(&feature.register));
+        register.is_some_and(|register| register.story().odd_reading().is_some())
     }
 }
 
@@ -135,11 +153,16 @@ impl ServiceState for State {
         for wear in self.work.tools.values_mut().filter_map(|tool| tool.wear.as_mut()) {
             change.rename_operation(&mut wear.operation);
         }
-        change.rename_operations(&mut self.work.features);
-        for state in self.work.features.values_mut().flat_map(BTreeMap::values_mut) {
+        change.rename_operations(&mut self.work.registers);
+        for state in self.work.all_registers().flat_map(|register| register.sizes.values_mut()) {
             state.forecast.machine.clone_from(&change.after.id);
             change.respell_tool(&mut state.forecast.tool);
         }
+    }
+
+    fn note_restore(&mut self) {
+        self.board.withdraw(AlertKind::OffsetCorrection);
+        self.work.await_readings();
     }
 }
 
@@ -158,7 +181,10 @@ impl Dispersion {
         if board.acknowledge(&seen.alert_id, &seen.by) {
             return self.announcer.open_alerts(machine, board);
         }
-        let reason = &format!("no open alert is {:?}", seen.alert_id);
+        self.refusal(machine, &format!("no open alert is {:?}", seen.alert_id), time_us)
+    }
+
+    fn refusal(&self, machine: &Machine, reason: &str, time_us: i64) -> Publication {
         let notice = RefusalNotice { time_us, machine: &machine.id, index: None, reason };
         Publication::event(self.topics.refused(&machine.id), &notice)
     }
@@ -172,29 +198,46 @@ impl Service for Dispersion {
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
         let State { board, work } = state;
         // What a late event teaches is said as of the newest part, from which times are counted.
-        let said_us = event.time_us.max(work.rhythm.last_part_us);
+        let said_us = event.machine_time_us().max(work.rhythm.last_part_us);
+        let time_us = event.machine_time_us();
         let posting = Posting { board, machine, time_us: said_us, sent: &mut event.alerts };
         let mut turn = Turn {
             machine,
             work,
             posting,
             forecasts: &mut event.forecasts,
-            time_us: event.time_us,
+            program: &event.program,
+            time_us,
+            given_us: event.time_us,
         };
 
+        if turn.posting.clear_withdrawn(
+            "do not enter this offset: it may be in already, so a reading comes first",
+        ) {
+            turn.review_registers();
+        }
         turn.watch_for_gaps(&event.body, event.lost_before);
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
-            turn.wear(wear, finish);
+            turn.wear(wear, finish, matches!(event.body, Body::Undo(_)));
         }
+        let mut is_answered = false;
         match &event.body {
             Body::SetUp(_) => turn.set_up(),
             Body::Retirement => {
                 turn.posting.clear_where(|_| true, "the plant file no longer has this machine")
             }
             Body::Window(window) => turn.window(&event.tool, window.cutting_s),
-            Body::Part(part) => turn.part(&part.serial),
+            Body::Part(part) => turn.counted_part(&part.serial, part.cycle.is_unseen),
+            Body::InferredParts(parts) => turn.inferred_parts(parts),
             Body::Gauge(gauge) => turn.gauge(&event.operation, gauge),
+            Body::RefusedReading(refused) => turn.refused_reading(refused),
             Body::Offset(offset) => turn.offset(&event.operation, offset),
+            Body::Undo(undo) if !turn.undo(&event.operation, undo) => {
+                let reason =
+                    format!("no recent {} of {} is left to undo", undo.report, undo.feature);
+                out.publications.push(self.refusal(machine, &reason, event.time_us));
+            }
+            Body::Acknowledge(seen) => is_answered = turn.answer_about_edge(&seen.alert_id),
             Body::Overload(overload) => turn.overload(&event.tool, overload),
             _ => {}
         }
@@ -208,7 +251,9 @@ impl Service for Dispersion {
         if !event.alerts.is_empty() {
             out.publications.push(self.announcer.open_alerts(machine, board));
         }
-        if let Body::Acknowledge(seen) = &event.body {
+        if let Body::Acknowledge(seen) = &event.body
+            && !is_answered
+        {
             out.publications.push(self.acknowledge(machine, board, seen, event.time_us));
         }
         for alert in &event.alerts {
@@ -222,7 +267,8 @@ impl Service for Dispersion {
         State { work, .. }: &State,
         tool: &str,
     ) -> Option<Publication> {
-        let features = machine.passes_of(tool).flat_map(|pass| work.known_features(pass));
+        let plans = RegisterPlan::of_tool(machine, tool);
+        let features = plans.iter().flat_map(|plan| work.known_sizes(plan));
         let parts_left = features.filter_map(|state| state.forecast.life_left_parts).min();
         let report = work.tools.get(tool)?.report(parts_left)?;
         Some(Publication::state(self.topics.tool(&machine.cell, &machine.id, tool), &report))
@@ -235,32 +281,47 @@ impl Service for Dispersion {
 }
 
 impl Work {
+    fn known_register(&self, plan: &RegisterPlan<'_>) -> Option<&Register> {
+        self.registers.get(&plan.operation().id)?.get(&plan.lead().register)
+    }
+
     /// `None` if the feature is new, or the set-up has made it another.
-    fn known_feature(&self, operation: &Operation, feature: &Feature) -> Option<&FeatureState> {
-        let state = self.features.get(&operation.id)?.get(&feature.id)?;
-        Some(state).filter(|state| state.is_of(&operation.tool, feature))
+    fn known_size(&self, plan: &RegisterPlan<'_>, feature: &Feature) -> Option<&SizeState> {
+        let size = self.known_register(plan)?.sizes.get(&feature.id)?;
+        Some(size).filter(|size| size.is_of(plan.tool(), feature))
     }
 
-    fn known_features<'a>(
+    fn known_sizes<'a>(
         &'a self,
-        operation: &'a Operation,
-    ) -> impl Iterator<Item = &'a FeatureState> {
-        operation.features.iter().filter_map(|feature| self.known_feature(operation, feature))
+        plan: &'a RegisterPlan<'_>,
+    ) -> impl Iterator<Item = &'a SizeState> {
+        plan.members.iter().filter_map(|(_, feature)| self.known_size(plan, feature))
     }
 
-    /// A feature's state, begun afresh if it is not known.
-    fn feature(
+    fn tracker(&self, plan: &RegisterPlan<'_>, feature: &Feature) -> Option<&Tracker> {
+        self.known_size(plan, feature)?;
+        self.known_register(plan)?.story().tracker(&feature.id)
+    }
+
+    /// A register's state, begun afresh as far as it is not known.
+    fn register(
         &mut self,
         machine: &Machine,
-        operation: &Operation,
-        feature: &Feature,
-    ) -> (&mut FeatureState, &Tool, &Rhythm) {
-        let fresh = || FeatureState::new(&machine.id, &operation.tool, feature);
-        let of_operation = self.features.entry(operation.id.clone()).or_default();
-        let state = of_operation.entry(feature.id.clone()).or_insert_with(fresh);
-        if !state.is_of(&operation.tool, feature) {
-            *state = fresh();
-        }
-        (state, self.tools.entry(operation.tool.clone()).or_default(), &self.rhythm)
+        plan: &RegisterPlan<'_>,
+    ) -> (&mut Register, &Tool, &Rhythm) {
+        let of_operation = self.registers.entry(plan.operation().id.clone()).or_default();
+        let register = of_operation.entry(plan.lead().register.clone()).or_default();
+        let tool = self.tools.entry(plan.tool().to_owned()).or_default();
+        register.follow(&machine.id, plan, tool, &self.rhythm);
+        (register, tool, &self.rhythm)
+    }
+
+    fn all_registers(&mut self) -> impl Iterator<Item = &mut Register> {
+        self.registers.values_mut().flat_map(BTreeMap::values_mut)
+    }
+
+    /// For when a report may have been missed.
+    fn await_readings(&mut self) {
+        self.all_registers().for_each(|register| register.awaits_reading = true);
     }
 }

@@ -1,16 +1,12 @@
-//! Decides which alerts a feature, and a tool, call for.
+//! Decides which alerts a tool calls for.
 
-use cutwin_alerts::{Cause, Due, Instruction, instructions};
+use cutwin_alerts::{Cause, Due, Instruction, instructions, sizes};
 use cutwin_api::{AlertKind, Condition, v1::ToolWear};
-use cutwin_cutting::size::{Action, Situation};
-use cutwin_plant::{Feature, Operation};
+use cutwin_plant::Operation;
 use cutwin_step::Alert;
 
 use super::Turn;
-
-pub(super) fn correction<'a>(operation: &'a Operation, feature: &'a Feature) -> Cause<'a> {
-    Cause { kind: AlertKind::OffsetCorrection, tool: &operation.tool, feature: Some(&feature.id) }
-}
+use crate::register::RegisterPlan;
 
 fn of_tool<'a>(kind: AlertKind, operation: &'a Operation) -> Cause<'a> {
     Cause { kind, tool: &operation.tool, feature: None }
@@ -22,72 +18,20 @@ fn follows_from_fault(kind: AlertKind) -> bool {
         AlertKind::OffsetCorrection
         | AlertKind::GaugeRequest
         | AlertKind::ToolChange
+        | AlertKind::SizeJump
+        | AlertKind::ProgramChange
         | AlertKind::Roughness => true,
         AlertKind::ToolBroken
         | AlertKind::ToolMissing
         | AlertKind::Overload
         | AlertKind::Chatter
+        | AlertKind::ReadingsUnused
+        | AlertKind::EdgeUnconfirmed
         | AlertKind::DataGap => false,
     }
 }
 
 impl Turn<'_> {
-    pub(super) fn review_feature(&mut self, operation: &Operation, feature: &Feature) {
-        // A late reading of another program's part is kept, but its offset would move this one's.
-        if !self.machine.runs(operation) {
-            return;
-        }
-        let cause = correction(operation, feature);
-        let lead_parts = self.work.rhythm.lead_parts(self.machine);
-        let standing_mm = self.posting.board.find(cause).and_then(|open| open.alert.change_mm);
-        let (state, tool, rhythm) = self.work.feature(self.machine, operation, feature);
-        let situation = Situation { lead_parts, standing_mm };
-        let Some(outlook) = tool.outlook(operation, feature, rhythm, &state.tracker, situation)
-        else {
-            return;
-        };
-
-        let due = outlook.due_in_parts.map(|parts| rhythm.due_in(parts));
-        let change_mm = match outlook.action {
-            Action::Correct { change_mm } if outlook.life_left_parts != Some(0) => Some(change_mm),
-            _ => None,
-        };
-        state.offsets_spent = outlook.action == Action::OffsetsSpent
-            && outlook.due_in_parts.is_some_and(|parts| parts <= lead_parts);
-        state.describe(feature, &outlook, change_mm.unwrap_or(0.0), rhythm, self.posting.time_us);
-        self.forecasts.push(state.forecast.clone());
-
-        // Whatever was said now might have to be unsaid in a moment, when the reading comes.
-        if state.is_reading_on_its_way(feature) || !tool.is_sound() {
-            return;
-        }
-        let is_requested =
-            self.posting.board.find(Cause { kind: AlertKind::GaugeRequest, ..cause }).is_some();
-        let request = match state.tracker.held_mm() {
-            Some(held_mm) if feature.control.tolerance.room_mm(held_mm) < 0.0 => {
-                Some(instructions::gauge_again(feature, held_mm))
-            }
-            _ if state.is_reading_overdue(feature)
-                && (outlook.action == Action::Gauge || is_requested) =>
-            {
-                Some(instructions::gauge(feature))
-            }
-            _ => None,
-        };
-        let instruction = change_mm
-            .map(|change_mm| instructions::correct(feature, change_mm, due.unwrap_or_default()));
-        self.posting.set(
-            cause,
-            instruction,
-            &format!("do not move {}: the offset is withdrawn", feature.id),
-        );
-        self.posting.set(
-            Cause { kind: AlertKind::GaugeRequest, ..cause },
-            request,
-            &format!("{} has been gauged", feature.id),
-        );
-    }
-
     /// A longer lead for an open alert keeps a forecast near the line from clearing it again.
     fn is_near(&self, cause: Cause<'_>, due: &Due) -> bool {
         let factor = if self.posting.board.find(cause).is_some() { 3 } else { 1 };
@@ -145,13 +89,17 @@ impl Turn<'_> {
             .filter(|due| self.is_near(cause, due));
         let is_open = |cause: Cause<'_>| self.posting.board.find(cause).is_some();
         let is_covered = is_open(of_tool(AlertKind::ToolChange, operation)) && !is_open(cause);
-        let instruction = due.and_then(|due| match finish.feed_at_limit_mm_rev {
-            Some(feed_mm_rev) if !finish.fresh_edge_holds => {
-                Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
-            }
-            _ if is_covered => None,
-            _ => Some(instructions::rough_from_wear(ra_max_um, due)),
-        });
+        let instruction =
+            due.and_then(|due| match finish.feed_at_limit_mm_rev {
+                Some(feed_mm_rev) if !finish.fresh_edge_holds => {
+                    Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
+                }
+                _ if is_covered => None,
+                _ => Some(self.with_fresh_edge_steps(
+                    operation,
+                    instructions::rough_from_wear(ra_max_um, due),
+                )),
+            });
         self.posting.set(cause, instruction, "the finish is clear of its limit");
     }
 
@@ -176,17 +124,18 @@ impl Turn<'_> {
                     .map(|due| instructions::worn(wear, due)),
             );
         }
-        for state in
-            self.machine.passes_of(&operation.tool).flat_map(|pass| self.work.known_features(pass))
+        let plans = RegisterPlan::of_tool(self.machine, &operation.tool);
+        for (plan, state) in
+            plans.iter().flat_map(|plan| self.work.known_sizes(plan).map(move |size| (plan, size)))
         {
+            let is_spent =
+                self.work.known_register(plan).is_some_and(|register| register.offsets_spent);
             let forecast = &state.forecast;
             let scatter_due =
                 forecast.life_left_parts.map(|parts| rhythm.due_in(parts)).filter(is_near);
             reasons.extend(scatter_due.map(|due| instructions::scattered(&forecast.feature, due)));
-            let spent_due = forecast
-                .due_in_parts
-                .filter(|_| state.offsets_spent)
-                .map(|parts| rhythm.due_in(parts));
+            let spent_due =
+                forecast.due_in_parts.filter(|_| is_spent).map(|parts| rhythm.due_in(parts));
             reasons.extend(spent_due.map(|due| {
                 instructions::offsets_spent(&forecast.feature, forecast.offset_mm, due)
             }));
@@ -196,6 +145,27 @@ impl Turn<'_> {
         let first = reasons.into_iter().min_by_key(|reason| {
             (!reason.due.is_now(), Some(reason.reason) != standing, reason.due.parts)
         });
+        let first = first.map(|change| self.with_fresh_edge_steps(operation, change));
         self.posting.set(cause, first, "keep the tool: it has more life than it seemed");
+    }
+
+    fn with_fresh_edge_steps(&self, operation: &Operation, change: Instruction) -> Instruction {
+        let plans = RegisterPlan::of_tool(self.machine, &operation.tool);
+        if plans.is_empty() {
+            return change;
+        }
+        let mut take_back = Vec::new();
+        for plan in plans {
+            let offset_mm = self
+                .work
+                .known_register(&plan)
+                .map_or(0.0, |register| register.story().offset_mm());
+            let resolution_mm = plan.lead().control.resolution_mm;
+            let steps = (offset_mm / resolution_mm).round();
+            if steps != 0.0 {
+                take_back.push(sizes::size_change(plan.lead(), -steps * resolution_mm));
+            }
+        }
+        sizes::with_fresh_edge_steps(change, take_back)
     }
 }

@@ -1,20 +1,22 @@
-//! Takes each kind of event into a machine's state.
+//! Takes what the machine does into its state: gaps, edges, cutting and parts.
 
 use cutwin_alerts::{Cause, instructions};
 use cutwin_api::{
     AlertKind,
-    stream::{Blindness, Chatter, Overload, blindness::Stage},
-    v1::{Finish, Gauge, Offset, ToolWear},
+    stream::{Blindness, Chatter, InferredParts, Overload, blindness::Stage},
+    time,
+    v1::{Finish, ToolWear},
 };
-use cutwin_cutting::size::Verdict;
-use cutwin_plant::{Feature, Operation};
+use cutwin_plant::Operation;
 use cutwin_step::{Alert, Body};
 
-use super::{Turn, review};
-use crate::tool::Tool;
+use super::Turn;
+use crate::{parts::Made, register::RegisterPlan, tool::Tool};
 
 /// A gap's alert stays open until the data has been whole for this long, so a bad link gives one.
 const WHOLE_AGAIN_US: i64 = 60_000_000;
+/// Fewer parts than this may be a queue that is gauged after the machine has been switched off.
+const UNSEEN_TO_ALERT: u32 = 8;
 const GAP: Cause<'static> = Cause { kind: AlertKind::DataGap, tool: "", feature: None };
 
 impl Turn<'_> {
@@ -25,11 +27,13 @@ impl Turn<'_> {
     pub(super) fn watch_for_gaps(&mut self, body: &Body, lost_before: u64) {
         if lost_before > 0 {
             self.work.whole_since_us = Some(self.time_us);
+            self.work.await_readings();
             self.posting.post(GAP, instructions::lost_events(lost_before));
         }
         match body {
             Body::Gap(gap) if gap.lost > 0 => {
                 self.work.whole_since_us = Some(self.time_us);
+                self.work.await_readings();
                 self.posting.post(GAP, instructions::lost_on_the_way(gap.lost));
             }
             Body::Blindness(blindness) => self.blindness(blindness),
@@ -56,62 +60,96 @@ impl Turn<'_> {
         self.posting.post(GAP, instruction);
     }
 
-    pub(super) fn wear(&mut self, wear: &ToolWear, finish: &Finish) {
+    /// With `is_undo`, another edge is the one before, which was not changed after all.
+    pub(super) fn wear(&mut self, wear: &ToolWear, finish: &Finish, is_undo: bool) {
         let machine = self.machine;
-        let operation = machine.operation_by_id(&wear.operation);
         let tool = self.tool(&wear.tool);
-        let is_other_work = tool.wear.as_ref().is_some_and(|old| old.operation != wear.operation);
-        if is_other_work {
-            (tool.cut_per_part_s, tool.cut_in_this_part_s) = Default::default();
+        let other_work = tool
+            .wear
+            .as_ref()
+            .map(|old| old.operation.clone())
+            .filter(|old| *old != wear.operation);
+        let was_suspected = tool.wear.as_ref().is_some_and(|old| old.edge_inferred);
+        if other_work.is_some() {
+            tool.cut_per_part_s = Default::default();
+            tool.cut_in_this_part_s = 0.0;
         }
-        let is_new_edge = tool.update(operation, wear, finish);
-        let why = match (is_new_edge, wear.edge_inferred) {
-            (true, true) => "the load shows that the tool was changed",
-            (true, false) => "the tool was changed",
-            _ if is_other_work => "the tool has gone on to another operation",
-            _ => return,
-        };
-        let is_of_edge =
-            |alert: &Alert| [AlertKind::ToolBroken, AlertKind::ToolMissing].contains(&alert.kind);
-        self.posting.clear_where(
-            |alert| alert.tool == wear.tool && (is_new_edge || !is_of_edge(alert)),
-            why,
-        );
-        // Offsets may have been entered for the other work, so the size is as unknown as a new edge's.
-        let since_us = if is_new_edge { wear.edge_started_us } else { self.time_us };
-        for pass in machine.passes_of(&wear.tool) {
-            for feature in &pass.features {
-                let (state, tool, rhythm) = self.work.feature(machine, pass, feature);
-                state.change_edge(
-                    feature,
-                    since_us,
-                    tool.conditions(pass, feature, rhythm).next().unwrap_or_default(),
-                );
-                self.review_feature(pass, feature);
+        let is_other_edge =
+            tool.update(machine.operation_by_id(&wear.operation), wear, finish, is_undo);
+        if is_other_edge || other_work.is_some() {
+            let why = match (is_other_edge, is_undo) {
+                (true, true) => "the tool was not changed after all",
+                (true, false) => "the tool was changed",
+                (false, _) => "the tool has gone on to another operation",
+            };
+            let is_void = |alert: &Alert| match alert.kind {
+                AlertKind::ReadingsUnused => false,
+                AlertKind::ToolBroken | AlertKind::ToolMissing | AlertKind::EdgeUnconfirmed => {
+                    is_other_edge
+                }
+                _ => true,
+            };
+            self.posting.clear_where(|alert| alert.tool == wear.tool && is_void(alert), why);
+            for plan in RegisterPlan::of_tool(machine, &wear.tool) {
+                let left = other_work
+                    .as_ref()
+                    .and_then(|old| self.work.registers.get(old)?.get(&plan.lead().register));
+                let left_mm = left.map_or(0.0, |register| register.story().offset_mm());
+                let (register, ..) = self.work.register(machine, &plan);
+                match (is_other_edge, is_undo) {
+                    (true, true) => register.undo_edge(&plan),
+                    (true, false) => register.change_edge(&plan, wear.edge_started_us),
+                    (false, _) => register.take_up_work(&plan, left_mm, self.time_us),
+                }
+                self.review_register(&plan);
             }
         }
+        if wear.edge_inferred != was_suspected {
+            let cause = Cause { kind: AlertKind::EdgeUnconfirmed, tool: &wear.tool, feature: None };
+            let question =
+                if wear.edge_inferred { Some(instructions::confirm_edge()) } else { None };
+            self.posting.set(cause, question, "the edge's wear has been measured");
+        }
+    }
+
+    /// To acknowledge the question whether a tool was changed is to say no. Returns whether it is that.
+    pub(super) fn answer_about_edge(&mut self, alert_id: &str) -> bool {
+        let told_before = self.posting.sent.len();
+        let is_it = |alert: &Alert| {
+            alert.kind == AlertKind::EdgeUnconfirmed
+                && (alert.alert_id == alert_id || alert.id == alert_id)
+        };
+        self.posting.clear_where(is_it, "it is the same edge");
+        self.posting.sent.len() > told_before
     }
 
     /// A changed tolerance changes what to do, and need not wait for the next part.
     pub(super) fn set_up(&mut self) {
         self.clear_what_has_gone();
-        let machine = self.machine;
-        for operation in &machine.operations {
-            for feature in &operation.features {
-                if self.work.known_feature(operation, feature).is_some() {
-                    self.review_feature(operation, feature);
-                } else {
+        for plan in RegisterPlan::running(self.machine) {
+            for feature in plan.features() {
+                if self.work.known_size(&plan, feature).is_none() {
                     let is_of_it = |alert: &Alert| {
-                        alert.tool == operation.tool && alert.feature.as_ref() == Some(&feature.id)
+                        alert.tool == plan.tool() && alert.feature.as_ref() == Some(&feature.id)
                     };
                     self.posting.clear_where(is_of_it, "the plant file now gives another size");
                 }
+            }
+        }
+        self.review_registers();
+    }
+
+    pub(super) fn review_registers(&mut self) {
+        for plan in RegisterPlan::running(self.machine) {
+            if self.work.known_sizes(&plan).next().is_some() {
+                self.review_register(&plan);
             }
         }
     }
 
     pub(super) fn window(&mut self, tool: &str, cutting_s: f64) {
         let time_us = self.time_us;
+        self.work.unseen_parts = 0;
         let tool = self.tool(tool);
         tool.cut_in_this_part_s += cutting_s;
         tool.last_cut_us = tool.last_cut_us.max(time_us);
@@ -135,23 +173,59 @@ impl Turn<'_> {
         }
     }
 
-    pub(super) fn part(&mut self, serial: &str) {
+    pub(super) fn counted_part(&mut self, serial: &str, is_unseen: bool) {
+        // A source that catches up counts parts that the readings have shown already.
+        if self.time_us >= self.work.inferred_until_us {
+            self.finish_parts(None, serial, is_unseen);
+        }
+    }
+
+    pub(super) fn inferred_parts(&mut self, parts: &InferredParts) {
+        self.work.inferred_until_us = self.time_us;
+        self.finish_parts(Some(parts.count.max(1)), &parts.serial, parts.is_unseen);
+    }
+
+    /// With no count of `inferred` parts, it is one that the machine has counted.
+    fn finish_parts(&mut self, inferred: Option<u32>, serial: &str, is_unseen: bool) {
+        let count = inferred.unwrap_or(1);
         let machine = self.machine;
-        self.work.reports_parts = true;
-        self.work.rhythm.finish_part(self.time_us);
+        self.work.rhythm.finish_parts(count, self.time_us);
         self.clear_what_has_gone();
+        if is_unseen {
+            self.work.unseen_parts = self.work.unseen_parts.saturating_add(count);
+            if self.work.unseen_parts >= UNSEEN_TO_ALERT && self.posting.board.find(GAP).is_none() {
+                self.work.whole_since_us = None;
+                self.posting.post(GAP, instructions::parts_unseen());
+            }
+        }
         for operation in
             machine.operations.iter().filter(|one| machine.operation(&one.tool).id == one.id)
         {
-            let has_cut = self.tool(&operation.tool).finish_part();
-            if !has_cut && !self.works_unseen(operation) {
+            let tool = self.tool(&operation.tool);
+            let has_cut = tool.finish_parts(count);
+            let is_seen = has_cut && !is_unseen;
+            tool.worked_on_last_part = has_cut || (is_unseen && tool.worked_on_last_part);
+            let last_cut_us = tool.last_cut_us;
+            if !tool.worked_on_last_part && !self.works_unseen(operation) {
                 continue;
             }
-            for pass in machine.passes_of(&operation.tool) {
-                for feature in &pass.features {
-                    self.finish_feature(pass, feature, serial);
-                    self.review_feature(pass, feature);
+            let cut_us = if is_seen { last_cut_us.min(self.time_us) } else { self.time_us };
+            for plan in RegisterPlan::of_tool(machine, &operation.tool) {
+                let (register, tool, rhythm) = self.work.register(machine, &plan);
+                for later in (0..count).rev() {
+                    let earlier_us =
+                        time::micros(f64::from(later) * rhythm.cycle_s().unwrap_or(0.0));
+                    let serial = if later == 0 { serial.to_owned() } else { String::new() };
+                    let made = Made {
+                        cut_us: cut_us - earlier_us,
+                        done_us: self.time_us - earlier_us,
+                        serial,
+                        is_inferred: inferred.is_some(),
+                    };
+                    register.finish_part(&plan, made, tool, rhythm);
                 }
+                self.read_waiting(&plan);
+                self.review_register(&plan);
             }
             self.review_tool(&operation.tool);
         }
@@ -185,70 +259,22 @@ impl Turn<'_> {
             let has_operation = !machine.operation(&alert.tool).is_assumed();
             match alert.kind {
                 AlertKind::DataGap | AlertKind::Chatter => false,
-                AlertKind::OffsetCorrection | AlertKind::GaugeRequest => {
-                    !alert.feature.as_ref().is_some_and(makes)
+                AlertKind::ReadingsUnused => {
+                    alert.feature.as_ref().is_some_and(|id| machine.makers_of(id).next().is_none())
+                }
+                AlertKind::GaugeRequest => !alert.feature.as_ref().is_some_and(makes),
+                AlertKind::OffsetCorrection | AlertKind::SizeJump | AlertKind::ProgramChange => {
+                    let plans = RegisterPlan::of_tool(machine, &alert.tool);
+                    !plans.iter().any(|plan| alert.feature.as_ref() == Some(&plan.lead().id))
                 }
                 AlertKind::ToolChange
                 | AlertKind::ToolBroken
                 | AlertKind::ToolMissing
                 | AlertKind::Roughness
+                | AlertKind::EdgeUnconfirmed
                 | AlertKind::Overload => !has_operation,
             }
         };
         self.posting.clear_where(is_gone, "the program, or the plant file, no longer has this");
-    }
-
-    fn finish_feature(&mut self, operation: &Operation, feature: &Feature, serial: &str) {
-        let (state, tool, rhythm) = self.work.feature(self.machine, operation, feature);
-        let cut_us =
-            if tool.has_ever_cut() { tool.last_cut_us.min(self.time_us) } else { self.time_us };
-        let conditions = tool.conditions(operation, feature, rhythm).next().unwrap_or_default();
-        state.finish_part(conditions, cut_us, self.time_us, serial);
-    }
-
-    pub(super) fn gauge(&mut self, operation: &str, gauge: &Gauge) {
-        let machine = self.machine;
-        let Some((operation, feature)) = machine.feature(operation, &gauge.feature) else { return };
-        if !self.work.reports_parts {
-            // The first feature of the machine, and of the tool, stands for the whole part.
-            let first = machine.operations.iter().find_map(|own| own.features.first());
-            if first.is_some_and(|first| first.id == feature.id) {
-                self.work.rhythm.finish_part(self.time_us);
-            }
-            if operation.features.first().is_some_and(|first| first.id == feature.id) {
-                self.tool(&operation.tool).finish_part();
-            }
-            self.finish_feature(operation, feature, &gauge.part);
-        }
-        let cause = review::correction(operation, feature);
-        let advised = self
-            .posting
-            .board
-            .find(cause)
-            .and_then(|open| Some((open.alert.change_mm?, open.raised_us)));
-        let (state, ..) = self.work.feature(machine, operation, feature);
-        if state.read(feature, gauge, self.time_us, advised) == Some(Verdict::OffsetSeen) {
-            self.posting.clear(cause, &format!("the readings show that {} was moved", feature.id));
-        }
-        self.review_feature(operation, feature);
-        self.review_tool(&operation.tool);
-    }
-
-    pub(super) fn offset(&mut self, operation: &str, offset: &Offset) {
-        let Some((operation, feature)) = self.machine.feature(operation, &offset.feature) else {
-            return;
-        };
-        let (state, tool, _) = self.work.feature(self.machine, operation, feature);
-        if self.time_us < tool.edge_started_us() {
-            state.forecast.passed_over += 1;
-            return;
-        }
-        state.offset(offset.change_mm, self.time_us, tool.had_cut_this_part(self.time_us));
-        state.trail.change(Some(offset.change_mm));
-        let done =
-            format!("{} was moved by {}", feature.id, instructions::signed_mm(offset.change_mm));
-        self.posting.clear(review::correction(operation, feature), &done);
-        self.review_feature(operation, feature);
-        self.review_tool(&operation.tool);
     }
 }

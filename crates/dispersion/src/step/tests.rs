@@ -1,7 +1,7 @@
-use cutwin_alerts::instructions;
+use cutwin_alerts::sizes;
 use cutwin_api::{
     AlertKind, Condition,
-    stream::{Blindness, Window, blindness::Stage},
+    stream::{Blindness, InferredParts, Window, blindness::Stage},
     v1::{Acknowledge, Finish, Gauge, Offset, ToolWear},
 };
 use cutwin_step::{Alert, FinishedPart};
@@ -34,7 +34,7 @@ impl Lathe {
     }
 
     fn edited(old: &str, new: &str) -> Self {
-        let plant = Plant::parse(&PLANT.replace(old, new)).unwrap();
+        let plant = Plant::parse(&PLANT.replace("cpk_min = 1.33", "").replace(old, new)).unwrap();
         Self {
             plant,
             state: State::default(),
@@ -176,7 +176,7 @@ impl Lathe {
     }
 
     fn forecast(&self) -> &SizeForecast {
-        &self.state.work.features["pin-finish"]["od-25"].forecast
+        &self.state.work.registers["pin-finish"].values().next().unwrap().sizes["od-25"].forecast
     }
 
     fn centre_um(&self) -> f64 {
@@ -198,7 +198,7 @@ fn a_drift_either_way_is_corrected_in_time_and_across_the_tolerance() {
         let parts = alert.due_in_parts.unwrap();
         assert_eq!(alert.due_in_s, Some(f64::from(parts) * 30.0));
         assert!(alert.message.starts_with(&format!(
-            "lathe-1, T3: move the od-25 diameter by {:+.3} mm within {parts} parts",
+            "lathe-1, T3: add {:+.3} mm to the X wear offset within {parts} parts",
             change_um / 1000.0
         )));
     }
@@ -233,7 +233,9 @@ fn an_ignored_alert_stays_one_alert_and_its_offset_grows() {
     let states = lathe.states(AlertKind::OffsetCorrection);
     assert!(states.len() <= 5 && states[1..].iter().all(|state| *state == "updated"), "{states:?}");
     let alert = lathe.open(AlertKind::OffsetCorrection).unwrap();
-    assert!(alert.change_mm.unwrap() * 1000.0 < change_um - 8.0 && alert.message.ends_with("now"));
+    assert!(
+        alert.change_mm.unwrap() * 1000.0 < change_um - 8.0 && alert.message.contains(" now: ")
+    );
 }
 
 #[test]
@@ -268,7 +270,13 @@ fn one_wild_reading_gives_no_offset_and_a_second_like_it_does() {
     let mut lathe = Lathe::new();
     (0..20).for_each(|_| lathe.make(0.0));
     lathe.make(45.0);
-    assert!(lathe.open(AlertKind::GaugeRequest).unwrap().message.contains("gauge od-25 again"));
+    assert!(
+        lathe
+            .open(AlertKind::GaugeRequest)
+            .unwrap()
+            .message
+            .contains("gauge od-25 on the next part")
+    );
     lathe.make(0.0);
     assert!(
         lathe.states(AlertKind::OffsetCorrection).is_empty() && lathe.state.alerts().is_empty()
@@ -292,6 +300,7 @@ fn readings_alone_stand_for_parts() {
     let mut lathe = Lathe::new();
     for part in 0..35 {
         lathe.time_us += CYCLE_US;
+        lathe.send(Body::InferredParts(InferredParts { count: 1, ..InferredParts::default() }));
         lathe.gauge(0.5 * f64::from(part), "");
     }
     assert!(lathe.open(AlertKind::OffsetCorrection).unwrap().due_in_s.is_some());
@@ -322,7 +331,7 @@ fn a_worn_tool_is_announced_then_due_and_a_new_edge_clears_everything() {
     assert_eq!((lathe.state.alerts().len(), lathe.forecast().readings), (0, 0));
 
     lathe.gauge(19.0, "");
-    assert_eq!((lathe.forecast().readings, lathe.forecast().passed_over), (0, 1));
+    assert_eq!(lathe.forecast().readings, 0);
 }
 
 #[test]
@@ -369,9 +378,11 @@ fn an_offset_entered_wrongly_or_not_at_all_is_found_and_made_good() {
         let (error_um, change_um) = lathe.drift_until_asked(0.5);
         lathe.offset(change_um);
         let true_um = error_um + entered * change_um;
-        (1..=3).for_each(|part| lathe.make(true_um + 0.5 * f64::from(part)));
+        // An offset that does not show may only be behind a queue for the gauge.
+        let parts = if entered == 0.0 { 18 } else { 3 };
+        (1..=parts).for_each(|part| lathe.make(true_um + 0.5 * f64::from(part)));
         assert!(
-            (lathe.centre_um() - true_um - 2.0).abs() < 3.0,
+            (lathe.centre_um() - true_um - 0.5 * f64::from(parts + 1)).abs() < 3.0,
             "{entered}: {} {true_um}",
             lathe.centre_um()
         );
@@ -394,6 +405,39 @@ fn centred_holds_the_size_tighter_with_more_corrections_and_a_higher_cpk() {
 }
 
 #[test]
+fn cpk_min_is_kept_with_fewer_corrections_than_centring_takes() {
+    let counts = ["cpk_min = 1.33", "cpk_min = 2", "policy = \"centred\""].map(|keys| {
+        let mut lathe = Lathe::with(keys);
+        let offsets = lathe.obey(300, 0.5).1.len();
+        (lathe.forecast().cpk.unwrap(), offsets)
+    });
+    assert!((1.33..2.0).contains(&counts[0].0) && counts[1].0 >= 2.0, "{counts:?}");
+    assert!(counts[0].1 < counts[1].1 && counts[1].1 < counts[2].1, "{counts:?}");
+}
+
+#[test]
+fn the_lag_of_readings_is_learnt_from_an_offset() {
+    for lag in [0, 2, 7] {
+        let mut lathe = Lathe::new();
+        let mut made_um = Vec::new();
+        let mut offset_um = 0.0;
+        for part in 0..60 {
+            made_um.push(0.4 * f64::from(part) + offset_um);
+            lathe.part();
+            if let Some(index) = made_um.len().checked_sub(1 + lag) {
+                lathe.gauge(made_um[index], "");
+            }
+            if let Some(alert) = lathe.open(AlertKind::OffsetCorrection) {
+                offset_um += 1000.0 * alert.change_mm.unwrap();
+                lathe.offset(1000.0 * alert.change_mm.unwrap());
+            }
+        }
+        assert_eq!(lathe.forecast().gauge_lag_parts, lag as i32);
+        assert!(made_um.iter().all(|error_um| error_um.abs() < 18.0), "{lag}: {made_um:?}");
+    }
+}
+
+#[test]
 fn a_control_that_takes_the_radius_gets_whole_steps_of_it() {
     let mut lathe = Lathe::with("offsets = \"radius\"\nresolution_mm = 0.0025");
     let (_, change_um) = lathe.drift_until_asked(0.5);
@@ -401,7 +445,7 @@ fn a_control_that_takes_the_radius_gets_whole_steps_of_it() {
     assert!(
         lathe.alerts[0]
             .message
-            .contains(&format!("({} on the radius)", instructions::signed_mm(change_um / 2000.0)))
+            .contains(&format!("add {} to", sizes::signed_mm(change_um / 2000.0)))
     );
 }
 
@@ -425,9 +469,9 @@ fn corrections_are_capped_and_a_spent_edge_is_changed() {
 }
 
 #[test]
-fn each_feature_of_a_tool_has_its_own_alert() {
+fn each_register_of_a_tool_has_its_own_alert() {
     let mut lathe = Lathe::with(
-        "[[operation.feature]]\nid = \"bore\"\nkind = \"inner\"\nmin_mm = 9.98\nmax_mm = 10.02",
+        "[[operation.feature]]\nid = \"bore\"\nkind = \"inner\"\nregister = \"z\"\nmin_mm = 9.98\nmax_mm = 10.02",
     );
     for part in 0..35 {
         lathe.make(0.5 * f64::from(part));

@@ -10,7 +10,7 @@ use cutwin_plant::{excerpt, nearest};
 use serde::{Deserialize, Deserializer, de, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 12] = [
+const TYPES: [&str; 13] = [
     "sample",
     "part",
     "gauge",
@@ -23,6 +23,7 @@ const TYPES: [&str; 12] = [
     "trial_pass",
     "teach_in",
     "vibration",
+    "undo",
 ];
 
 /// A name that a control may send as a number.
@@ -93,6 +94,8 @@ struct Fields<'a> {
     y_mm: Option<&'a RawValue>,
     z_mm: Option<&'a RawValue>,
     block: Option<&'a RawValue>,
+    report: Option<&'a RawValue>,
+    report_time: Option<&'a RawValue>,
     value_mm: Option<f64>,
     ra_um: Option<f64>,
     emf_mv: Option<f64>,
@@ -110,12 +113,7 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         return Err("an event must be a JSON object".into());
     }
     let fields: Fields<'_> = serde_json::from_str(text).map_err(|why| explain(text, &why))?;
-    let time_us = time::parse(&fields.time).ok_or_else(|| {
-        format!(
-            "time {:?} must be RFC 3339 with a zone, like \"2026-03-02T08:00:00Z\"",
-            excerpt(&fields.time)
-        )
-    })?;
+    let time_us = read_time("time", &fields.time)?;
     let text_of = |name: Name<'_>| name.0.into_owned();
     let missing = |field: &str| format!("an event of type {} needs {field}", fields.r#type);
     let tool = fields.tool.map(text_of);
@@ -171,6 +169,15 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         "tool_change" => {
             Kind::ToolChange(v1::ToolChange { tool: tool.ok_or_else(|| missing("tool"))? })
         }
+        "undo" => Kind::Undo(v1::Undo {
+            report: if_readable(fields.report).ok_or_else(|| missing("report"))?,
+            feature: feature.unwrap_or_default(),
+            tool: tool.unwrap_or_default(),
+            report_time_us: match fields.report_time {
+                Some(raw) => read_time("report_time", raw.get().trim_matches('"'))?,
+                None => 0,
+            },
+        }),
         "source_lost" => Kind::SourceLost(v1::SourceLost {}),
         "acknowledge" => Kind::Acknowledge(v1::Acknowledge {
             alert_id: fields.alert_id.ok_or_else(|| missing("alert_id"))?,
@@ -182,6 +189,15 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
     };
     let event = MachineEvent { time_us, sequence: fields.sequence.unwrap_or(0), kind: Some(kind) };
     Ok((fields.machine.map(text_of).unwrap_or_default(), event))
+}
+
+fn read_time(field: &str, text: &str) -> Result<i64, String> {
+    time::parse(text).ok_or_else(|| {
+        format!(
+            "{field} {:?} must be RFC 3339 with a zone, like \"2026-03-02T08:00:00Z\"",
+            excerpt(text)
+        )
+    })
 }
 
 fn if_readable<T: DeserializeOwned>(field: Option<&RawValue>) -> Option<T> {

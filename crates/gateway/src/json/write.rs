@@ -17,6 +17,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Wear(fields)) => ("wear", json!(fields)),
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),
+        Some(Kind::Undo(fields)) => ("undo", json!(fields)),
         Some(Kind::Acknowledge(fields)) => ("acknowledge", json!(fields)),
         Some(Kind::SourceLost(_)) | None => ("source_lost", json!({})),
     };

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use cutwin_api::{
     stream::Cycle,
+    time,
     v1::{Part, Sample},
 };
 use cutwin_plant::Machine;
@@ -136,9 +137,12 @@ impl State {
         machine: &Machine,
         time_us: i64,
         part: Part,
-        cycle: Cycle,
+        mut cycle: Cycle,
         out: &mut Vec<Event>,
     ) {
+        let is_silent = time::seconds(time_us - self.heard.1)
+            > self.cadence.hold_s(machine.timing.sample_timeout_s);
+        cycle.is_unseen = self.uncounted.count_part(self.progress(time_us)) && is_silent;
         self.parts += 1;
         self.feed_loop.finish_part();
         let mut air_s = BTreeMap::new();

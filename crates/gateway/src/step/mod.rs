@@ -1,6 +1,7 @@
 //! The gateway's step: one event of a machine in, the stream's events out.
 
 mod jobs;
+mod reports;
 mod samples;
 mod set_up;
 mod silence;
@@ -23,8 +24,20 @@ use serde::{Deserialize, Serialize};
 pub use self::set_up::put_in_force;
 pub(crate) use self::set_up::retire;
 use crate::{
-    Refusal, cadence::Cadence, coverage::Coverage, engagement::Engagement, frames::Framer,
-    numbering::Numbering, pace::Pace, seen, sight::Sight, validate, window::OpenWindow, work::Work,
+    Refusal,
+    cadence::Cadence,
+    clocks::{Clocks, Sender},
+    coverage::Coverage,
+    engagement::Engagement,
+    frames::Framer,
+    numbering::Numbering,
+    pace::Pace,
+    sight::Sight,
+    spikes::Spikes,
+    uncounted::Uncounted,
+    validate,
+    window::OpenWindow,
+    work::Work,
 };
 
 /// How many tools one machine may have beyond those in the plant file.
@@ -49,6 +62,8 @@ pub struct State {
     cadence: Cadence,
     sight: Sight,
     work: Work,
+    clocks: Clocks,
+    uncounted: Uncounted,
     parts: u64,
     is_last_part_counted: bool,
     window: Option<OpenWindow>,
@@ -87,13 +102,29 @@ struct Tool {
     other_passes: BTreeMap<String, Engagement>,
     #[serde(default)]
     last_cut_us: i64,
+    #[serde(default)]
+    spikes: Spikes,
 }
 
 impl State {
     /// Takes one event, and adds to `out` those that follow from it, not yet numbered. `now_us` serves
     /// only to judge a date in the future, and to say when the machine was heard. A refused event
-    /// changes nothing, but that its `sequence` is used up.
+    /// changes nothing, but that its `sequence` is used up, and that a refused reading is told of.
     pub fn step(
+        &mut self,
+        machine: &Machine,
+        event: &MachineEvent,
+        now_us: i64,
+        out: &mut Vec<Event>,
+    ) -> Result<Outcome, Refusal> {
+        let outcome = self.take(machine, event, now_us, out);
+        if let (Err(refusal), Some(Kind::Gauge(gauge))) = (&outcome, &event.kind) {
+            self.tell_of_refused_reading(machine, gauge, event.time_us, refusal, out);
+        }
+        outcome
+    }
+
+    fn take(
         &mut self,
         machine: &Machine,
         event: &MachineEvent,
@@ -136,10 +167,13 @@ impl State {
         }
         if is_sample && outcome == Outcome::Accepted {
             self.heard = (now_us, time_us);
+            self.clocks.hear_machine(time_us);
         }
         match outcome {
             Outcome::Accepted => {
-                (self.accepted, self.newest_us) = (self.accepted + 1, self.newest_us.max(time_us))
+                self.accepted += 1;
+                let ahead_us = out[first_new..].last().map_or(0, |last| last.clock_ahead_us);
+                self.newest_us = self.newest_us.max(time_us - ahead_us.max(0));
             }
             Outcome::Repeated => self.repeated += 1,
         }
@@ -201,56 +235,8 @@ impl State {
             sources: Vec::new(),
             parts: self.parts,
             parts_from: parts_from.into(),
+            gauge_clock_ahead_s: time::seconds(self.clocks.usual_ahead_us(Sender::Gauge)),
+            report_clock_ahead_s: time::seconds(self.clocks.usual_ahead_us(Sender::Person)),
         }
-    }
-
-    fn other(
-        &mut self,
-        machine: &Machine,
-        [time_us, now_us]: [i64; 2],
-        subject: &validate::Subject<'_>,
-        mut kind: Kind,
-        out: &mut Vec<Event>,
-    ) -> Result<Outcome, Refusal> {
-        let tool = subject.tool.as_deref().unwrap_or_default().to_owned();
-        // Under one spelling of the tool, so that `3` repeats `T3`.
-        match &mut kind {
-            Kind::Roughness(reading) => reading.tool.clone_from(&tool),
-            Kind::TrialPass(pass) => pass.tool.clone_from(&tool),
-            Kind::TeachIn(teach) => teach.tool.clone_from(&tool),
-            Kind::Wear(reading) => reading.tool.clone_from(&tool),
-            Kind::ToolChange(change) => change.tool.clone_from(&tool),
-            _ => {}
-        }
-        if !seen::is_new(&mut self.side_state, time_us, &kind, now_us.max(self.heard.1))? {
-            return Ok(Outcome::Repeated);
-        }
-        self.close_window(machine, out);
-        let body = match kind {
-            Kind::Part(part) => {
-                self.count_part(machine, time_us, part, out);
-                return Ok(Outcome::Accepted);
-            }
-            Kind::SourceLost(_) | Kind::Sample(_) | Kind::Vibration(_) => {
-                self.lose_sight(machine, time_us, out);
-                return Ok(Outcome::Accepted);
-            }
-            Kind::Gauge(gauge) => Body::Gauge(gauge),
-            Kind::Roughness(reading) => Body::Roughness(reading),
-            Kind::TrialPass(pass) => Body::TrialPass(pass),
-            Kind::TeachIn(teach) => {
-                for pass in machine.passes_of(&tool) {
-                    self.feed_loop.teach(pass);
-                }
-                Body::TeachIn(teach)
-            }
-            Kind::Wear(reading) => Body::WearReading(reading),
-            Kind::Offset(offset) => Body::Offset(offset),
-            Kind::ToolChange(change) => Body::ToolChange(change),
-            Kind::Acknowledge(seen) => Body::Acknowledge(seen),
-        };
-        let event = Event::new(&machine.id, time_us, tool, body);
-        out.push(Event { operation: subject.operation.to_owned(), ..event });
-        Ok(Outcome::Accepted)
     }
 }

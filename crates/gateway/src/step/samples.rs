@@ -12,6 +12,9 @@ use crate::{
     work::Moment,
 };
 
+/// A tool that has cut for this long has shown what its load can be.
+const KNOWN_LOAD_AFTER_S: f64 = 60.0;
+
 impl State {
     pub(super) fn sample(
         &mut self,
@@ -42,9 +45,17 @@ impl State {
             Some(Execution::Paused | Execution::Ended) => sample.cutting.or(Some(false)),
             _ => sample.cutting,
         };
-        let signals = Signals::from(sample);
+        let mut signals = Signals::from(sample);
         let name = tool.unwrap_or_default();
         let mut known_tool = self.tools.get_mut(name);
+        match &mut known_tool {
+            Some(known) if known.total_cutting_s >= KNOWN_LOAD_AFTER_S => {
+                let before = stretch.held.as_ref().filter(|held| held.tool == name);
+                known.spikes.remove(&mut signals.loads, before.map(|held| &held.signals.loads));
+            }
+            Some(known) => known.spikes.learn(&signals.loads),
+            None => {}
+        }
         let (operation, is_new_pass) = match &mut known_tool {
             Some(known) if machine.has_passes() => known.follow_pass(machine, name, &signals),
             _ => (machine.operation(name), false),

@@ -36,7 +36,7 @@ impl State {
     }
 
     /// An event that the machine did not send. It is dated by the machine's clock, like the rest.
-    fn own_event(&self, id: &str, body: Body) -> Event {
+    pub(super) fn own_event(&self, id: &str, body: Body) -> Event {
         Event {
             program: self.program.clone(),
             ..Event::new(id, self.newest_us, String::new(), body)

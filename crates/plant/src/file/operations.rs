@@ -180,6 +180,14 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
     let radius_offsets = diameter && radius_offsets.unwrap_or(process != Process::Turning);
     let policy =
         table.choice("policy", &[("fewest", Policy::Fewest), ("centred", Policy::Centred)]);
+    let cpk_min = table.number("cpk_min", 0.5..=5.0);
+    if policy == Some(Policy::Centred) {
+        table.forbid(
+            "cpk_min",
+            "is for policy = \"fewest\"; centred gives the highest Cpk there is",
+        );
+    }
+    let register_name = table.name("register");
     let resolution_mm = table.number("resolution_mm", 0.00001..=0.1);
     let min_correction_mm = table.number("min_correction_mm", 0.0..=10.0);
     let max_correction_mm = table.number("max_correction_mm", 0.0001..=10.0);
@@ -197,6 +205,7 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
         min_correction_mm: min_correction_mm.unwrap_or(usual.tolerance.width_mm() / 10.0),
         max_correction_mm: max_correction_mm.unwrap_or(usual.max_correction_mm),
         max_total_mm: max_total_mm.unwrap_or(usual.max_total_mm),
+        cpk_min,
         ..usual
     };
     if let Err(why) = control.check() {
@@ -211,5 +220,27 @@ fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) ->
         depth_scatter,
         repeatability_mm,
     };
-    Some(Feature { id: id?, physics, control, radius_offsets, gauge_delay_parts })
+    let axis = match (process, diameter) {
+        (Process::Turning, true) => "X",
+        (Process::Turning, false) => "Z",
+        (_, true) if radius_offsets => "radius",
+        (_, true) => "diameter",
+        (_, false) => "length",
+    };
+    let register = match register_name {
+        Some(name) => format!("{axis} wear offset ({name})"),
+        None => format!("{axis} wear offset"),
+    };
+    // A higher offset leaves more material, except in a turned bore: X is a position.
+    let is_turned_diameter = diameter && process == Process::Turning;
+    let register_sign = if is_turned_diameter { 1.0 } else { side.sign() };
+    Some(Feature {
+        id: id?,
+        physics,
+        control,
+        radius_offsets,
+        gauge_delay_parts,
+        register,
+        register_sign,
+    })
 }

@@ -43,10 +43,10 @@ fn every_problem_is_listed_with_its_line() {
             "30: operation \"pin-finish\": unknown key \"depht_mm\"; did you mean \"depth_mm\"?",
             "31: operation \"pin-finish\": speed_m_min must be a number, with no quotes",
             "38: feature \"od-25\": min_mm 25.04 is above max_mm 25.02",
-            "47: operation \"housing-bore\": teeth 0 is outside 1 to 200",
+            "48: operation \"housing-bore\": teeth 0 is outside 1 to 200",
         ]
     );
-    assert!(found.len() == 8 && found[7].starts_with("51: "), "{found:?}");
+    assert!(found.len() == 8 && found[7].starts_with("52: "), "{found:?}");
 }
 
 /// A machine `m` with turning operations, each an id, a tool, a feed and more keys.

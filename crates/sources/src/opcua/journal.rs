@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File, OpenOptions},
-    io::{self, BufRead, BufReader, Write},
+    io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
     path::PathBuf,
 };
 
@@ -13,6 +13,8 @@ use super::OpcUaError;
 
 /// Past this, the file becomes the one that is kept from before.
 const BYTES_MAX: u64 = 64 << 20;
+
+const END_BYTES: u64 = 1 << 20;
 
 pub(super) struct Journal(pub(super) PathBuf);
 
@@ -26,6 +28,21 @@ impl Journal {
         };
         let search = |file: File| BufReader::new(file).lines().map_while(Result::ok).any(is_it);
         tokio::task::block_in_place(|| File::open(&self.0).is_ok_and(search))
+    }
+
+    /// The latest line about the override, if that is among the last few.
+    pub(super) fn last_override(&self) -> Option<Value> {
+        let read_end = || -> io::Result<Vec<u8>> {
+            let mut file = File::open(&self.0)?;
+            let length = file.metadata()?.len();
+            file.seek(SeekFrom::Start(length.saturating_sub(END_BYTES)))?;
+            let mut bytes = Vec::new();
+            file.read_to_end(&mut bytes).map(|_| bytes)
+        };
+        let bytes = tokio::task::block_in_place(read_end).ok()?;
+        let lines = bytes.rsplit(|byte| *byte == b'\n');
+        let mut entries = lines.filter_map(|line| serde_json::from_slice::<Value>(line).ok());
+        entries.find(|entry| entry["what"] == "override" || entry["what"] == "operator")
     }
 
     /// With `must_last`, it returns only once the line is on disk.

@@ -3,6 +3,7 @@
 mod client;
 mod discover;
 mod error;
+mod feed_override;
 mod journal;
 mod offsets;
 pub(crate) mod settings;

@@ -65,7 +65,7 @@ impl Offsets {
     ) -> Result<(), SourceError> {
         let is_new = |alert: &&Alert| {
             alert.known_kind() == Some(AlertKind::OffsetCorrection)
-                && alert.feature.as_ref() == Some(&node.feature)
+                && asked_of(alert, &node.feature).is_some()
                 && !alert.acknowledged
                 && self
                     .handled
@@ -84,7 +84,7 @@ impl Offsets {
         {
             return Ok(());
         }
-        let asked_mm = alert.change_mm.unwrap_or(0.0);
+        let asked_mm = asked_of(alert, &node.feature).unwrap_or(0.0);
         let alert_id = &alert.alert_id;
         let before = match nodes.held(&node.at).await? {
             Ok(before) => before,
@@ -101,18 +101,21 @@ impl Offsets {
         let objections = [
             (journal.has_offset_for(alert_id), "it has been written once already"),
             (
-                time::seconds(link.time_us.saturating_sub(alert.time_us)) > ALERT_AGE_MAX_S,
+                time::seconds(link.sample_time_us.saturating_sub(alert.time_us)) > ALERT_AGE_MAX_S,
                 "the alert is over ten minutes old",
             ),
+            (alert.follows_jump, "the size has jumped, which a person must confirm"),
             (change_mm.abs() > node.step_max_mm, "it is over step_max_mm"),
             (total_mm > node.total_max_mm + 1e-9, "it would take the offset over total_max_mm"),
             (change_mm == 0.0, "the node cannot hold it"),
         ];
-        self.handled
-            .insert(node.feature.clone(), (alert_id.clone(), alert.time_us.min(link.time_us)));
+        self.handled.insert(
+            node.feature.clone(),
+            (alert_id.clone(), alert.time_us.min(link.sample_time_us)),
+        );
         let value = after.as_ref().map_or(0.0, |after| after.number());
         let feature = node.feature.clone();
-        let time_us = link.time_us + 1;
+        let time_us = link.sample_time_us + 1;
         self.pending = Some(Intent {
             alert_id: alert_id.clone(),
             feature,
@@ -157,4 +160,10 @@ impl Offsets {
         }
         port.send_with(self).await
     }
+}
+
+/// An alert that was raised before registers were known lists no moves.
+fn asked_of(alert: &Alert, feature: &str) -> Option<f64> {
+    let listed = alert.moves.iter().find(|size| size.feature == feature).map(|size| size.change_mm);
+    listed.or(alert.change_mm.filter(|_| alert.feature.as_deref() == Some(feature)))
 }

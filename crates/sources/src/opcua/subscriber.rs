@@ -77,10 +77,18 @@ impl Subscriber {
             Some(writer) => Some(writer.start(&nodes, port).await?),
             None => None,
         };
+        let parting = port.parting.clone();
+        let mut unfinished = if writing.is_some() { Some(parting.hold_up().await) } else { None };
         let mut ticks = ticks();
         let mut batch = Vec::new();
         loop {
             tokio::select! {
+                () = parting.asked_to_stop(), if unfinished.is_some() => {
+                    if let Some(mut writing) = writing.take() {
+                        writing.leave(&nodes, port).await?;
+                    }
+                    unfinished = None;
+                }
                 1.. = changes.recv_many(&mut batch, CHANGES_MAX) => take(&mut items, std::mem::take(&mut batch), port),
                 Some(event) = async { Some(writing.as_mut()?.next().await) } => {
                     if let Some(writing) = &mut writing {

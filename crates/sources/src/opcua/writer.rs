@@ -14,12 +14,15 @@ use serde_json::json;
 
 use super::{
     client::{Held, Nodes},
+    feed_override::{HANDED_OVER_PCT, Hold},
     journal::Journal,
     offsets::Offsets,
 };
 use crate::{Context, SourceError, opcua::settings::WriteBack, port::Port};
 
 const VALID_FOR_MAX_S: f64 = 10.0;
+/// A control may round what is written to its own steps, by up to this.
+const ROUNDED_BY_PCT: f64 = 5.0;
 
 pub(crate) struct Writer {
     allowed: WriteBack,
@@ -37,7 +40,11 @@ pub(super) struct Writing<'a> {
     offsets: Offsets,
     alerts: Vec<Alert>,
     heartbeat: Held,
+    /// As last written or read.
     feed: Option<Held>,
+    /// What was written, where the control has rounded it.
+    written_pct: Option<f64>,
+    hold: Hold,
     expires_at: Instant,
 }
 
@@ -71,9 +78,24 @@ impl Writer {
             heartbeat: nodes.held(&self.allowed.heartbeat).await??,
             link: Link::open(self.connection.clone(), Session::passing(port.label(), filters)),
             alerts: Vec::new(),
+            hold: feed.as_ref().map_or(Hold::Twin, |feed| self.hold_at_start(feed.number())),
+            written_pct: None,
             feed,
             expires_at: Instant::now(),
         })
+    }
+
+    /// A value that the twin did not leave is the operator's. A raised one is put back all the same,
+    /// unless it is known to be his.
+    fn hold_at_start(&self, pct: f64) -> Hold {
+        let last =
+            self.journal.last_override().filter(|entry| entry["value"].as_f64() == Some(pct));
+        let is_operators = match last {
+            _ if pct == HANDED_OVER_PCT => false,
+            Some(entry) => entry["what"] == "operator" || entry["held"] == true,
+            None => pct < HANDED_OVER_PCT,
+        };
+        if is_operators { Hold::Operator } else { Hold::Twin }
     }
 }
 
@@ -109,7 +131,7 @@ impl Writing<'_> {
             return Ok(());
         };
         let left_s = advice.valid_for_s.min(VALID_FOR_MAX_S)
-            - time::seconds(link.time_us.saturating_sub(advice.time_us)).max(0.0);
+            - time::seconds(link.sample_time_us.saturating_sub(advice.time_us)).max(0.0);
         if left_s > 0.0
             && !message.is_retained
             && (advice.tool == link.tool || advice.override_pct == 100.0)
@@ -122,17 +144,15 @@ impl Writing<'_> {
 
     /// The heartbeat comes last, so that it never vouches for a feed that was left raised.
     pub(super) async fn tick(&mut self, nodes: &Nodes, port: &mut Port) -> Result<(), SourceError> {
-        if Instant::now() >= self.expires_at
-            && self.feed.as_ref().is_some_and(|feed| feed.number() > 100.0)
-        {
-            self.set_feed(100.0, "expired", nodes, port).await?;
+        self.look_at_feed(nodes, port).await?;
+        if Instant::now() >= self.expires_at && self.has_raised_feed() {
+            self.set_feed(HANDED_OVER_PCT, "expired", nodes, port).await?;
         }
         let Writer { allowed, journal, .. } = self.writer;
         for node in &allowed.offsets {
             self.offsets.enter(node, &self.alerts, nodes, journal, port).await?;
         }
-        let has_failed_to_lower = Instant::now() >= self.expires_at
-            && self.feed.as_ref().is_some_and(|feed| feed.number() > 100.0);
+        let has_failed_to_lower = Instant::now() >= self.expires_at && self.has_raised_feed();
         if let Some(beat) = self.heartbeat.beat().filter(|_| !has_failed_to_lower) {
             match nodes.write(&allowed.heartbeat, beat.clone()).await? {
                 status if status.is_good() => self.heartbeat = beat,
@@ -143,6 +163,49 @@ impl Writing<'_> {
             }
         }
         Ok(())
+    }
+
+    /// For when the twin stops.
+    pub(super) async fn leave(
+        &mut self,
+        nodes: &Nodes,
+        port: &mut Port,
+    ) -> Result<(), SourceError> {
+        if self.has_raised_feed() {
+            self.set_feed(HANDED_OVER_PCT, "stopped", nodes, port).await?;
+        }
+        Ok(())
+    }
+
+    fn has_raised_feed(&self) -> bool {
+        self.hold == Hold::Twin
+            && self.feed.as_ref().is_some_and(|feed| feed.number() > HANDED_OVER_PCT)
+    }
+
+    /// Notices that somebody else has changed the override. False if it cannot be read.
+    async fn look_at_feed(&mut self, nodes: &Nodes, port: &mut Port) -> Result<bool, SourceError> {
+        let (Some((node, _)), Some(before)) = (&self.writer.allowed.feed_override, &self.feed)
+        else {
+            return Ok(false);
+        };
+        let found = match nodes.held(node).await? {
+            Ok(found) => found,
+            Err(why) => {
+                port.complain(why);
+                return Ok(false);
+            }
+        };
+        let link = port.link().unwrap_or_default();
+        self.hold.follow_work(&link.tool, link.parts);
+        if found.number() != before.number() {
+            self.hold =
+                self.hold.after_change(before.number(), found.number(), &link.tool, link.parts);
+            let entry = json!({ "node": node, "what": "operator", "before": before.number(), "value": found.number() });
+            self.writer.journal.add(entry, false)?;
+            self.written_pct = None;
+            self.feed = Some(found);
+        }
+        Ok(true)
     }
 
     async fn set_feed(
@@ -161,13 +224,28 @@ impl Writing<'_> {
         let pct = pct.clamp(*lowest, *highest);
         let wanted =
             before.like(pct).filter(|near| near.number() < pct + 1e-3).or(before.like(pct.floor()));
-        let Some(wanted) = wanted.filter(|wanted| wanted.number() != before.number()) else {
-            return Ok(());
+        let is_due = |own: &Self, wanted: &Held| {
+            let before_pct = own.feed.as_ref().map_or(0.0, Held::number);
+            let is_new = wanted.number() != own.written_pct.unwrap_or(before_pct);
+            is_new && own.hold.allows(before_pct, wanted.number(), reason)
         };
-        let entry = json!({ "node": node, "what": "override", "before": before.number(), "value": wanted.number(), "reason": reason });
+        let Some(wanted) = wanted.filter(|wanted| is_due(self, wanted)) else { return Ok(()) };
+        // The operator may have turned it since the last look.
+        if !self.look_at_feed(nodes, port).await? || !is_due(self, &wanted) {
+            return Ok(());
+        }
+        let before_pct = self.feed.as_ref().map(Held::number);
+        let is_held = self.hold == Hold::Operator;
+        let entry = json!({ "node": node, "what": "override", "before": before_pct, "value": wanted.number(), "reason": reason, "held": is_held });
         self.writer.journal.add(entry, false)?;
         match nodes.write(node, wanted.clone()).await? {
-            status if status.is_good() => self.feed = Some(wanted),
+            status if status.is_good() => {
+                let is_rounded =
+                    |held: &Held| (held.number() - wanted.number()).abs() <= ROUNDED_BY_PCT;
+                let held = nodes.held(node).await?.ok().filter(is_rounded);
+                self.written_pct = Some(wanted.number());
+                self.feed = held.or(Some(wanted));
+            }
             status => {
                 self.writer.journal.add(
                     json!({ "node": node, "what": "refused", "reason": status.to_string() }),

@@ -3,7 +3,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use cutwin_api::{Stage, v1::ToolWear};
+use cutwin_api::{Stage, Undone, stream::InferredParts, v1::ToolWear};
 use cutwin_plant::Machine;
 use cutwin_step::{Body, Event, FinishedPart, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
@@ -47,6 +47,7 @@ impl Service for Wear {
         event.tools = match &event.body {
             Body::SetUp(_) => state.describe_all(machine, event.time_us),
             Body::Part(part) => state.finish_part(machine, part, event.time_us),
+            Body::InferredParts(parts) => state.take_inferred(machine, parts, event.time_us),
             Body::Vibration(_) => return,
             _ if event.tool.is_empty() => return,
             _ => vec![state.take(machine, event)],
@@ -77,6 +78,12 @@ impl State {
         self.reports_parts = true;
         let mut touched = Vec::new();
         for (name, tool) in &mut self.tools {
+            if part.cycle.is_unseen {
+                if tool.cut_unseen(machine, 1, time_us) {
+                    touched.push(tool.describe(machine, time_us));
+                }
+                continue;
+            }
             tool.count_part();
             let air_s = part.air_s.get(name).copied().unwrap_or(0.0);
             if tool.stint_s() + air_s > 0.0 {
@@ -88,26 +95,52 @@ impl State {
         touched
     }
 
+    fn take_inferred(
+        &mut self,
+        machine: &Machine,
+        parts: &InferredParts,
+        time_us: i64,
+    ) -> Vec<ToolWear> {
+        let mut touched = Vec::new();
+        for tool in self.tools.values_mut().filter(|_| self.reports_parts) {
+            tool.drop_stint();
+            if parts.is_unseen && tool.cut_unseen(machine, parts.count, time_us) {
+                touched.push(tool.describe(machine, time_us));
+            }
+        }
+        touched
+    }
+
     /// Takes an event about one tool.
     fn take(&mut self, machine: &Machine, event: &Event) -> ToolWear {
         let tool =
             self.tools.entry(event.tool.clone()).or_insert_with(|| Tool::new(machine, &event.tool));
         tool.follow_program(machine, matches!(event.body, Body::Window(_)));
-        let is_current = tool.is_current(event.time_us);
+        let time_us = event.machine_time_us();
+        let is_current = tool.is_current(time_us);
         match &event.body {
             Body::Window(window) => {
-                let cut_s = tool.unseen_cutting_s(window, event.epoch);
-                if is_current {
-                    tool.cut(machine, window, cut_s, event.time_us);
+                let cut_s = tool.unseen_cutting_s(window, event.epoch, time_us);
+                if is_current && cut_s > 0.0 {
+                    tool.cut(machine, window, cut_s, time_us);
                 }
                 if !self.reports_parts && tool.stint_s() >= STINT_S {
                     tool.finish_stint(machine, 0.0);
                 }
             }
+            Body::Undo(undo) => match undo.undone() {
+                Some(Undone::ToolChange) => tool.undo_change(machine),
+                Some(Undone::Wear) => tool.undo_measurement(machine),
+                _ => {}
+            },
             _ if !is_current => {}
-            Body::ToolChange(_) => tool.change_edge(machine, event.time_us),
-            Body::WearReading(reading) => tool.measure(machine, reading.vb_mm, event.time_us),
-            Body::Offset(offset) => tool.offset(&offset.feature, offset.change_mm),
+            Body::ToolChange(_) => tool.change_edge(machine, time_us),
+            Body::WearReading(reading) => tool.measure(machine, reading.vb_mm, time_us),
+            Body::Offset(offset) => {
+                if let Some((_, feature)) = machine.feature(&event.operation, &offset.feature) {
+                    tool.offset(machine, feature, offset.change_mm);
+                }
+            }
             Body::Gauge(gauge) => {
                 if let Some((operation, feature)) =
                     machine.feature(&event.operation, &gauge.feature)
@@ -118,6 +151,6 @@ impl State {
             }
             _ => {}
         }
-        tool.describe(machine, event.time_us)
+        tool.describe(machine, time_us)
     }
 }

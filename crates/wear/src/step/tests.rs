@@ -222,23 +222,15 @@ fn the_load_shows_a_broken_or_a_missing_tool_within_one_part() {
 }
 
 #[test]
-fn a_change_that_nobody_reported_starts_a_life_and_a_late_report_does_not_start_another() {
+fn a_change_that_only_the_load_shows_wipes_out_no_wear_until_it_is_reported() {
     let mut bench = Bench::worn();
     bench.second += 60;
-    bench.part(20, 0.5);
+    let before = bench.part(20, 0.5);
     let found = bench.part(20, 0.51);
-    assert!(
-        found.edge == 2
-            && found.edge_inferred
-            && (found.cutting_s - 40.0).abs() < 1.0
-            && found.vb_mm < 0.05,
-        "{found:?}"
-    );
+    assert!(found.edge == 1 && found.edge_inferred && found.vb_mm >= before.vb_mm, "{found:?}");
     let reported = bench.change(bench.second + 1);
-    assert_eq!(
-        (reported.edge, reported.edge_inferred, reported.cutting_s),
-        (2, false, found.cutting_s)
-    );
+    assert_eq!((reported.edge, reported.edge_inferred), (2, false));
+    assert!((reported.cutting_s - 40.0).abs() < 1.0 && reported.vb_mm < 0.05, "{reported:?}");
 }
 
 #[test]

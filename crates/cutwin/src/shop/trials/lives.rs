@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{AlertKind, AlertState, v1::ToolWear};
-use cutwin_simulator::{Fact, Settings};
+use cutwin_plant::Plant;
+use cutwin_simulator::{Fact, Settings, Shop};
 use cutwin_step::Alert;
 
 use super::START_US;
@@ -22,6 +23,8 @@ struct Life {
     broke: Option<usize>,
     went_in_unreported: bool,
     was_inferred: bool,
+    /// As the twin had it at the end.
+    cpk: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -49,7 +52,11 @@ impl Life {
 
 /// Runs a shop of 16 machines until `count` edges that make a size have come out.
 fn lives(settings: Settings, count: usize, are_heard: fn(&Alert) -> bool) -> Vec<Life> {
-    let mut offline = Offline::new(&settings).unwrap();
+    let shop = Shop::new(&settings);
+    // With a Cpk to keep, an edge that sits off is rightly corrected though it does not drift.
+    let cpk_min = if settings.size_drifts { "cpk_min" } else { "# cpk_min" };
+    let plant = Plant::parse(&shop.plant_file().replace("cpk_min", cpk_min)).unwrap();
+    let mut offline = Offline::with_plant(plant, shop);
     let (mut current, mut wears, mut done) =
         (BTreeMap::<(String, String), Life>::new(), BTreeMap::new(), Vec::<Life>::new());
     while done.iter().filter(|life| life.makes_a_size).count() < count {
@@ -73,9 +80,11 @@ fn lives(settings: Settings, count: usize, are_heard: fn(&Alert) -> bool) -> Vec
         }
         for event in second.events {
             let key = |tool: &str| (event.machine.clone(), tool.to_owned());
-            event.forecasts.iter().for_each(|forecast| {
-                current.entry(key(&forecast.tool)).or_default().makes_a_size = true
-            });
+            for forecast in &event.forecasts {
+                let life = current.entry(key(&forecast.tool)).or_default();
+                life.makes_a_size = true;
+                life.cpk = forecast.cpk;
+            }
             for alert in &event.alerts {
                 let life = current.entry(key(&alert.tool)).or_default();
                 life.alerts.push((life.parts.len(), alert.clone()));
@@ -83,7 +92,7 @@ fn lives(settings: Settings, count: usize, are_heard: fn(&Alert) -> bool) -> Vec
             for wear in &event.tools {
                 let is_new = wears
                     .insert(key(&wear.tool), wear.clone())
-                    .is_some_and(|old| old.edge != wear.edge);
+                    .is_some_and(|old| !old.edge_inferred);
                 current.entry(key(&wear.tool)).or_default().was_inferred |=
                     is_new && wear.edge_inferred;
             }
@@ -152,7 +161,8 @@ fn a_size_that_does_not_drift_is_left_alone() {
         count(AlertKind::GaugeRequest)
     );
     assert!(count(AlertKind::OffsetCorrection) <= LIVES / 50);
-    assert!(count(AlertKind::GaugeRequest) < LIVES);
+    // One for each life is for its first part.
+    assert!(count(AlertKind::GaugeRequest) < 3 * LIVES / 2);
 }
 
 #[test]
@@ -170,6 +180,12 @@ fn a_shop_that_follows_the_alerts_makes_little_scrap_and_knows_its_wear() {
         per_life(AlertKind::OffsetCorrection),
         per_life(AlertKind::GaugeRequest)
     );
+
+    let mut cpks: Vec<f64> = sized().filter_map(|life| life.cpk).collect();
+    cpks.sort_by(f64::total_cmp);
+    let [low_cpk, cpk] = [10, 2].map(|nth| cpks[cpks.len() / nth]);
+    println!("Cpk: median {cpk:.2}, and a tenth under {low_cpk:.2}");
+    assert!(cpk >= 1.33);
 
     let parts = || {
         sound()

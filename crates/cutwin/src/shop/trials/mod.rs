@@ -6,6 +6,7 @@ mod chatter;
 mod feed;
 mod lives;
 mod logs;
+mod troubles;
 mod tune;
 
 const START_US: i64 = 1_772_438_400_000_000;
