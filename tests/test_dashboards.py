@@ -36,8 +36,10 @@ def shop_events(folder):
         *[{"type": "sample", "tool": ODD_TOOL, "cutting": True, "force_n": 700}] * 3,
         {"type": "source_lost"},
         {"type": "sample", "tool": ODD_TOOL, "cutting": False},
-        *[{"type": "part"}, {"type": "gauge", "feature": "od-25", "value_mm": 25.03}] * 3,
     ]
+    for size_mm in (25.03, 25.031, 25.029):
+        extras += [{"type": "sample", "tool": "T3", "cutting": cuts} for cuts in (True, False)]
+        extras += [{"type": "part"}, {"type": "gauge", "feature": "od-25", "value_mm": size_mm}]
     for second, extra in enumerate(extras, 1):
         moment = end + timedelta(seconds=second)
         events.append({"machine": "lathe-1", "time": moment.isoformat(), **extra})
@@ -125,7 +127,7 @@ def test_the_plant_shows_what_the_twin_knows(history):
     assert {(row["machine"], row["feature"]): row["risk"] for row in rows} == approx(
         risks, abs=0.01
     )
-    assert rows[0]["machine"] == "lathe-1" and rows[0]["risk"] > 0.5
+    assert rows[0]["risk"] == max(row["risk"] for row in rows) and risks["lathe-1", "od-25"] > 0.5
     assert view.show("Features at risk") == sum(risk > 0.01 for risk in risks.values())
 
     limits = {one.feature: (one.min_mm, one.max_mm) for one in features}
@@ -183,7 +185,7 @@ def test_a_machine_shows_its_signals_its_wear_and_what_was_done(history):
     assert view.annotations("Tool changes") == ["T3 has a fresh edge"] * len(changes)
     said = [event["data"]["message"] for event in history.said("/alerts/turning/lathe-1/")]
     assert sorted(row["message"] for row in view.show("Alerts")) == sorted(said)
-    assert view.show("Next").startswith("T3 move") and view.show("Due") <= view.now * 1000
+    assert view.show("Next").startswith("T3 add") and view.show("Due") <= view.now * 1000
     measured = history.view("machine", machine="lathe-1", tool="T3").show("Wear of $tool")
     assert values(measured["measured"]) == [0.21]
 

@@ -169,8 +169,8 @@ def test_a_gauges_clock_holds_up_neither_the_feed_nor_an_offset(site, ahead_s):
     outsider.send([event("gauge", second + ahead_s, feature="od-25", value_mm=25.019)])
     lathe.set(load=90)
     wait_for_override(lathe.peer, 60)
-    lathe.set(feed=0, load=5)
     ask_for_an_offset(outsider, twin)
+    lathe.set(feed=0, load=5)
     wait_for(lambda: lathe.peer.written("wear"), "the offset")
 
 
@@ -215,13 +215,19 @@ def test_the_override_is_written_within_limits_and_never_stays_raised(site):
 
 
 def ask_for_an_offset(outsider, twin):
-    second = link(twin).sample_time_us / 1e6 - START
-    for nth in range(4):
-        reading = event("gauge", second + nth / 100, feature="od-25", value_mm=25.019)
-        outsider.send([event("part", second + nth / 100 - 0.005), reading])
-    return wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/offset_correction"))[0][
-        "data"
-    ]
+    dated = set()
+
+    def asked():
+        # One part for each sample, so that a tool which is cutting has cut some of each.
+        second = link(twin).sample_time_us / 1e6 - START
+        corrections = outsider.payloads("alerts/turning/lathe-1/offset_correction")
+        if not corrections and second not in dated:
+            dated.add(second)
+            reading = event("gauge", second + 0.002, feature="od-25", value_mm=25.019)
+            outsider.send([event("part", second + 0.001), reading])
+        return corrections
+
+    return wait_for(asked, "the correction")[0]["data"]
 
 
 @pytest.mark.parametrize("crashes", [False, True])

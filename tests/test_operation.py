@@ -147,6 +147,9 @@ def test_a_backup_of_five_busy_processes_restores_whole(site):
     for file in (site.folder / "data").glob("*/*.redb"):
         file.write_bytes(b"lost")
     cutwin(*restore)
+    # So that the alerts can be compared: with these, a standing offset would be withdrawn.
+    for mark in site.folder.glob("data/*/*.restored"):
+        mark.unlink()
     site.twin().start()
     outsider.send(EVENTS)
     alerts, state = replayed(site.plant, EVENTS)

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct Rhythm {
     cycle_s: Usual,
     pub(crate) last_part_us: i64,
+    pub(crate) parts: u64,
     pub(crate) warmth: f64,
 }
 
@@ -27,12 +28,7 @@ impl Rhythm {
             self.warmth = warmth_after(self.warmth, since_s - running_s, running_s);
         }
         self.last_part_us = self.last_part_us.max(time_us);
-    }
-
-    /// Whether a few more parts have been made since the one that was done at `done_us`.
-    pub(crate) fn has_moved_on_from(&self, done_us: i64) -> bool {
-        self.cycle_s()
-            .is_some_and(|cycle_s| time::seconds(self.last_part_us - done_us) > 1.5 * cycle_s)
+        self.parts += u64::from(count);
     }
 
     pub(crate) fn cycle_s(&self) -> Option<f64> {

@@ -43,6 +43,8 @@ pub(crate) struct Register {
     /// What the last edge had left in the register.
     last_edge_offset_mm: f64,
     unshown: Option<Unshown>,
+    /// The machine's count of parts at this register's last.
+    pub(crate) machine_parts: u64,
 }
 
 impl Register {
@@ -84,6 +86,7 @@ impl Register {
     ) {
         let time_us = made.done_us;
         self.parts.add(made);
+        self.machine_parts = rhythm.parts;
         for (operation, feature) in &plan.members {
             let Some(size) = self.sizes.get_mut(&feature.id) else { continue };
             size.made.extend(tool.conditions(operation, feature, rhythm).next());

@@ -22,7 +22,7 @@ pub(crate) struct Arrival {
     /// As its sender gave it, and by the machine's clock.
     pub(crate) time_us: i64,
     pub(crate) machine_us: i64,
-    /// The machine has made parts since this tool last cut one.
+    /// The machine has made several parts since this register's last.
     pub(crate) has_machine_moved_on: bool,
 }
 

@@ -17,6 +17,8 @@ use crate::register::{Advised, Arrival, Placing, RegisterPlan};
 
 /// One reading that cannot be used is a slip. This many running are a fault.
 const UNUSED_TO_ALERT: u32 = 3;
+/// After this many parts that its tool did not cut, a reading is no longer taken for a second one.
+const MOVED_ON_BY_PARTS: u64 = 2;
 const UNKNOWN_NAMES: Cause<'static> =
     Cause { kind: AlertKind::ReadingsUnused, tool: "", feature: None };
 
@@ -51,10 +53,7 @@ impl<'a> Turn<'a> {
             serial: gauge.part.clone(),
             time_us: self.given_us,
             machine_us: self.time_us,
-            has_machine_moved_on: register
-                .parts
-                .newest()
-                .is_some_and(|own| rhythm.has_moved_on_from(own.done_us)),
+            has_machine_moved_on: rhythm.parts >= register.machine_parts + MOVED_ON_BY_PARTS,
         };
         if let Some(size) = register.sizes.get_mut(&feature.id) {
             // A request that stays open hides the routine, unless every part is read.

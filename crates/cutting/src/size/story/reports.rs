@@ -114,7 +114,15 @@ impl Story {
 
     /// The sizes are as unknown as a fresh edge's, though the register is not zeroed.
     pub(in crate::size) fn after_other_work(&self, offset_mm: f64, sizes: &[Size<'_>]) -> Self {
-        Self { offset_mm, ..self.restarted(sizes) }
+        let mut story = Self { offset_mm, ..self.restarted(sizes) };
+        // The sizes are set up anew, with the edge as worn as it is.
+        for size in sizes {
+            if let Some((next, tracker)) = story.next(size).zip(story.trackers.get_mut(size.id)) {
+                tracker.shift(size.tolerance.aim_mm() - next.centre_mm, 0.0);
+            }
+        }
+        story.last_edge.clear();
+        story
     }
 
     fn restarted(&self, sizes: &[Size<'_>]) -> Self {
