@@ -117,7 +117,7 @@ pub fn gauge_after_odd(feature: &str, size_mm: f64) -> Instruction {
 pub fn jumped(feature: &str, change_mm: f64) -> Instruction {
     let change = signed_mm((change_mm * 1e3).round() / 1e3);
     let text = format!(
-        "look at the tool and the gauge, and gauge the next part: {feature} has moved by {change}, which wear cannot explain"
+        "look at the tool and the gauge, and gauge the next part: the size of {feature} has moved by {change}, which wear cannot explain"
     );
     plain("jump", text, Due::default())
 }

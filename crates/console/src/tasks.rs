@@ -62,7 +62,11 @@ impl Task {
     }
 
     pub(crate) fn rank(&self) -> (Urgency, u64) {
-        (self.urgency, self.alert.due_in_s.map_or(u64::MAX, |seconds| seconds as u64))
+        // A jump is to be looked into before its offset is entered.
+        if self.alert.known_kind() == Some(AlertKind::SizeJump) {
+            return (self.urgency, 0);
+        }
+        (self.urgency, self.alert.due_in_s.map_or(u64::MAX, |seconds| (seconds + 1.0) as u64))
     }
 }
 
