@@ -1,6 +1,6 @@
 //! The things that a reading may mean, and how likely each is.
 
-use statrs::function::gamma::ln_gamma;
+use statrs::distribution::{Continuous, StudentsT};
 
 use super::{Jump, Move, OddReading, Story};
 use crate::size::{Estimate, Reading, Size, Tracker, lags::Lags};
@@ -267,9 +267,5 @@ impl Story {
 
 /// Student's t, whose tails allow for a scatter that is itself only estimated.
 fn student_density(value: f64, scale: f64, freedom: f64) -> f64 {
-    let log_peak = ln_gamma((freedom + 1.0) / 2.0)
-        - ln_gamma(freedom / 2.0)
-        - 0.5 * (freedom * std::f64::consts::PI).ln();
-    let log_fall = (freedom + 1.0) / 2.0 * ((value / scale).powi(2) / freedom).ln_1p();
-    (log_peak - log_fall).exp() / scale
+    StudentsT::new(0.0, scale, freedom).map_or(0.0, |student| student.pdf(value))
 }
