@@ -2,7 +2,7 @@
 //!
 //! A tone is forced if it is a harmonic of the spindle, as those of the teeth are too, or if the
 //! machine makes it with nothing cutting. What is left is free. Chatter is a free tone that grows
-//! until the free vibration is far above the tool's usual.
+//! until the free vibration is far above the tool's usual, or one that is strong from the first cut.
 
 use std::f64::consts::PI;
 
@@ -19,6 +19,15 @@ const OVERWHELMING: f64 = 40.0;
 const GROWN: f64 = 4.0;
 /// Chatter is at least this share of all the variance.
 const LEAST_SHARE: f64 = 0.1;
+/// A tone that was not seen to grow is chatter once it has been strong for this many frames running.
+const STRONG_FOR_FRAMES: u32 = 5;
+/// It is strong with this share of all the variance, if the teeth echo it; or else with that share.
+const ECHOED_SHARE: f64 = 0.12;
+const LONE_SHARE: f64 = 0.6;
+/// A lone one may be a fan that has started, so it counts only in a tool's first seconds of cutting.
+const FIRST_CUT_S: f64 = 3.0;
+/// The teeth pass at one of this many of the strongest harmonics.
+const TOOTH_HARMONICS: usize = 3;
 /// The usual is the mean of this much cutting, and can be trusted after that much.
 const USUAL_OVER_S: f64 = 300.0;
 const KNOWN_AFTER_S: f64 = 0.5;
@@ -45,8 +54,19 @@ impl Spindle {
     /// A reported speed that is further off makes the harmonics free tones, but steady ones.
     fn has_harmonic(&self, frequency_hz: f64) -> bool {
         let order = frequency_hz * 60.0 / self.rpm;
-        (order - order.round()).abs() < (0.02 + 0.002 * order).min(0.08)
+        (order - order.round()).abs() < order_error(order).min(0.08)
     }
+
+    /// Whether no error in the reported speed could make it a harmonic.
+    fn is_clear_of(&self, frequency_hz: f64) -> bool {
+        let order = frequency_hz * 60.0 / self.rpm;
+        (order - order.round()).abs() > 2.0 * order_error(order)
+    }
+}
+
+/// The true speed may be 0.2 % off the reported one.
+fn order_error(order: f64) -> f64 {
+    0.02 + 0.002 * order
 }
 
 /// A free tone, followed from frame to frame.
@@ -70,6 +90,7 @@ pub struct ChatterWatch {
     usual_free: f64,
     usual_floor: f64,
     last_chatter_hz: f64,
+    strong_frames: u32,
 }
 
 impl ChatterWatch {
@@ -77,6 +98,7 @@ impl ChatterWatch {
     pub fn hear(&mut self, frame: &Frame, spindle: Spindle) -> Option<f64> {
         if std::mem::replace(&mut self.was_cutting, spindle.is_cutting) != spindle.is_cutting {
             self.tracks.clear();
+            self.strong_frames = 0;
         }
         let is_own = |tone: &Tone| {
             let is_it = |(hz, variance): &(f64, f64)| {
@@ -100,8 +122,14 @@ impl ChatterWatch {
             .filter(|(tone, _)| tone.variance > (LEAST_SHARE * total).max(free_variance / 3.0))
             .filter(|(tone, track)| self.is_chatter(tone, track, free_variance, frame.floor))
             .map(|(tone, _)| tone.frequency_hz);
+        let strong_hz = self.strong_tone_hz(&free, &forced, total, spindle);
+        self.strong_frames =
+            if strong_hz.is_some() { self.strong_frames.saturating_add(1) } else { 0 };
+        let chatter = chatter.or(strong_hz.filter(|_| self.strong_frames >= STRONG_FOR_FRAMES));
         match chatter {
             Some(frequency_hz) => self.last_chatter_hz = frequency_hz,
+            // It may yet turn out to be chatter, which must not become the usual.
+            None if strong_hz.is_some() => {}
             None => {
                 self.heard_s = (self.heard_s + HOP_S).min(USUAL_OVER_S);
                 // Capped, so that the start of chatter does not hide the rest of it.
@@ -118,6 +146,38 @@ impl ChatterWatch {
             }
         }
         chatter
+    }
+
+    /// Each tooth cuts the waves of the last, so in milling, chatter has an echo as far from it as
+    /// the teeth's own frequency. A pump or a belt has none.
+    fn strong_tone_hz(
+        &self,
+        free: &[Tone],
+        forced: &[Tone],
+        total: f64,
+        spindle: Spindle,
+    ) -> Option<f64> {
+        let clear = || free.iter().filter(|tone| spindle.is_clear_of(tone.frequency_hz));
+        let strongest = clear().next()?;
+        let is_echo = |other: &&Tone| {
+            let apart_hz = [
+                other.frequency_hz - strongest.frequency_hz,
+                other.frequency_hz + strongest.frequency_hz,
+            ];
+            let is_apart_by = |teeth: &Tone| {
+                apart_hz.iter().any(|hz| is_near(teeth.frequency_hz, hz.abs(), 0.002))
+            };
+            forced
+                .iter()
+                .filter(|tone| spindle.has_harmonic(tone.frequency_hz))
+                .take(TOOTH_HARMONICS)
+                .any(is_apart_by)
+        };
+        let echoes: f64 = clear().skip(1).filter(is_echo).map(|tone| tone.variance).sum();
+        let is_echoed = echoes > 0.0 && strongest.variance + echoes > ECHOED_SHARE * total;
+        let is_first_cut = self.heard_s < FIRST_CUT_S;
+        let is_strong = is_echoed || (is_first_cut && strongest.variance > LONE_SHARE * total);
+        Some(strongest.frequency_hz).filter(|_| is_strong)
     }
 
     /// A heavier cut raises everything, the floor too, and that is no growth.
