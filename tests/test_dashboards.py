@@ -174,7 +174,9 @@ def test_a_machine_shows_its_signals_its_wear_and_what_was_done(history):
     cutting = [e["power_kw"] for e in sent if 0 < e["feed_mm_rev"] < 1 and e["power_kw"] > 1.5]
     assert mean(power) == approx(mean(cutting), rel=0.1)
     override = values(view.show("Feed override")["T1 override"])
-    assert min(override) < 100 < max(override) == approx(max(e["override_pct"] for e in sent))
+    # A point is a mean, so how low it goes depends on where the clock puts its edges.
+    assert min(e["override_pct"] for e in sent) <= min(override) < max(override)
+    assert 100 < max(override) == approx(max(e["override_pct"] for e in sent))
     assert view.show("Parts") == len(history.of("part", machine="lathe-2"))
 
     view = history.view("machine", machine="lathe-1")
