@@ -214,6 +214,7 @@ components:
         override_pct: { type: number }
         power_kw: { type: number }
         load_pct: { type: number }
+        holding_load_pct: { type: number, description: "Of the other spindles, while they stand." }
         torque_nm: { type: number }
         force_n: { type: number }
         rate_hz: { type: number, minimum: 500, maximum: 25600 }
@@ -227,6 +228,7 @@ components:
         change_mm: { type: number, description: The change in the feature's size. }
         alert_id: { type: string }
         by: { $ref: "#/components/schemas/name" }
+        reason: { type: string, examples: [worn, broken, early], description: Why an edge was changed. }
         report: { type: string, description: The type of the report to undo. }
         report_time: { $ref: "#/components/schemas/time" }
       oneOf:
@@ -307,7 +309,10 @@ components:
         speed_m_min: { type: number }
         feed_mm_rev: { type: number }
         pace: { type: number }
-        assumed: { type: boolean, description: "No operation names the tool, so its wear, life, force, temperature and finish are made up." }
+        assumed: { type: boolean, description: "No operation gives the material, depth and regime, so force, temperature and finish are made up." }
+        life_basis: { type: string, examples: [measured, typed, customary, assumed] }
+        customary_life_s: { type: [number, "null"] }
+        watch: { type: string, examples: [watched, learning, too_light, no_load] }
         coarse: { type: boolean, description: "cutting_s is all the time that the spindle or the program ran." }
         parts: { type: integer, minimum: 0 }
         mean_spindle_rpm: { type: [number, "null"] }

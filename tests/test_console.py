@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from harness.clients import Grpc
+from harness.job import FINISH, Job
+from harness.lathes import Recorder
 from harness.processes import CUTWIN, NODE_MODULES, Process, free_port, wait_for
 from harness.shifts import event, sample, shift
 
@@ -221,9 +223,29 @@ def test_a_tool_with_no_operation_shows_what_was_measured_and_no_made_up_figure(
     site.outsider().send([*cut, event("part", 29.5)])
     page.goto(f"{twin.console}#/machine/lathe-1")
     row = page.get_by_role("row", name="T9")
-    expect(row.get_by_role("cell")).to_have_text(["20 s", "1", "2037 rpm", "0.12 mm/rev", "1.1 kW"])
-    expect(page.get_by_text("Not known. Give T9 an operation")).to_be_visible()
+    figures = ["20 s", "1", "Learning", "2037 rpm", "0.12 mm/rev", "1.1 kW"]
+    expect(row.get_by_role("cell")).to_have_text(figures)
+    expect(page.get_by_text("Not known. Type the life of T9")).to_be_visible()
     assert "T9 is next to wear out" not in page.content()
     page.goto(twin.console)
-    expect(page.get_by_text("1 part made · wear not known for 1 tool")).to_be_visible()
+    expect(page.get_by_text("1 part made · life not known for 1 tool")).to_be_visible()
+    page.goto("about:blank")
+
+
+def test_a_tool_that_is_found_sound_is_learnt_anew_and_a_change_tells_its_reason(site, page):
+    twin, job = site.twin().start(), Job(machine="lathe-1", visits=[FINISH]).parts(6)
+    recorder = Recorder(site, twin)
+    job.break_tool("T2", 1.8)
+    site.outsider().send(job.parts().events)
+    page.goto(f"{twin.console}#/machine/lathe-1")
+    expect(page.get_by_role("heading", name="Stop and look at the tool")).to_be_visible()
+    page.get_by_role("button", name="T2 is fine").press("Enter")
+    expect(page.get_by_role("row", name="T2")).to_contain_text("Learning")
+    expect(page.get_by_role("heading", name="Stop and look at the tool")).to_have_count(0)
+
+    page.get_by_role("button", name="Report a tool change").press("Enter")
+    page.get_by_label("T2", exact=True).check()
+    page.get_by_label("taken out early").check()
+    page.get_by_role("button", name="It has a fresh edge").press("Enter")
+    assert wait_for(lambda: recorder.events("tool_change"))[0]["reason"] == "early"
     page.goto("about:blank")

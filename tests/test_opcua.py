@@ -6,6 +6,7 @@ import tomllib
 import pytest
 from asyncua import ua
 
+from harness.job import FINISH, Job
 from harness.lathes import (
     CUT,
     IDLE,
@@ -277,3 +278,25 @@ def test_an_offset_over_its_limit_is_left_to_the_operator(site):
     wait_for_error(twin, "left to the operator: it is over step_max_mm")
     assert lathe.peer.written("wear") == recorder.events("offset") == []
     assert journal(site, "refused")[0]["reason"] == "it is over step_max_mm"
+
+
+def test_a_broken_tool_sets_a_flag_once_until_it_is_changed(site):
+    write = f'[machine.source.write]\nheartbeat = "{node("beat")}"\ntool_fault = "{node("fault")}"'
+    lathe, twin = running(site, more=write)
+    control, outsider = lathe.peer, site.outsider()
+    wait_for(lambda: control.written("fault") == [False])
+
+    # The job's samples come over MQTT, dated after any that the control gives.
+    job = Job(machine="lathe-1", visits=[FINISH], now=10_000).parts(6)
+    job.break_tool("T2", 1.8)
+    outsider.send(job.parts(2).events)
+    wait_for(lambda: control.latest["fault"])
+    control.set("fault", False)
+    control.writes.clear()
+    wait_for_beats(control)
+    assert control.written("fault") == []
+
+    control.set("fault", True)
+    outsider.send([event("tool_change", job.now, tool="T2")])
+    wait_for(lambda: not control.latest["fault"])
+    assert [entry["value"] for entry in journal(site, "tool_fault")] == [0, 1, 0]

@@ -21,6 +21,7 @@ NODES = {
     "parts": ("PartCount", ua.VariantType.UInt32),
     "override": ("FeedOverride", ua.VariantType.Int16),
     "beat": ("Heartbeat", ua.VariantType.Boolean),
+    "fault": ("ToolFault", ua.VariantType.Boolean),
     "wear": ("WearX3", ua.VariantType.Double),
 }
 
@@ -41,7 +42,7 @@ class Control:
         """`admits` judges a user name, a password and a certificate."""
         self.url = f"opc.tcp://127.0.0.1:{free_port()}"
         self.certificate, self.admits, self.server = certificate, admits, None
-        self.latest = {**dict.fromkeys(NODES, 0), "override": 100, "beat": False}
+        self.latest = {**dict.fromkeys(NODES, 0), "override": 100, "beat": False, "fault": False}
         self.writes, self.after_write, self.starts = [], lambda key: None, 0
         self.loop = asyncio.new_event_loop()
         threading.Thread(target=self.loop.run_forever, daemon=True).start()

@@ -20,7 +20,7 @@ struct GrpcServer(Directory<State>);
 impl GrpcServer {
     /// `None` if the request names no tool.
     fn known(&self, machine: &str, tool: &str) -> Result<Option<(Operation, Learnt)>, Status> {
-        let learnt = |operation: &Operation, state: &State| {
+        let learnt = |_: &_, operation: &Operation, state: &State| {
             state.learnt.get(&operation.tool).cloned().unwrap_or_default()
         };
         if machine.is_empty() && tool.is_empty() {

@@ -1,7 +1,8 @@
 //! The words of each alert about a tool or a link.
 
 use cutwin_api::{
-    stream::{Chatter, Overload},
+    Condition, LifeBasis,
+    stream::{Chatter, LoadFault, Overload},
     time,
     v1::ToolWear,
 };
@@ -17,11 +18,15 @@ fn change_tool(reason: &'static str, due: Due, why: &str) -> Instruction {
 }
 
 pub fn worn(wear: &ToolWear, due: Due) -> Instruction {
-    change_tool(
-        "wear",
-        due,
-        &format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
-    )
+    let why = match wear.customary_life_s.filter(|_| wear.basis_of_life() == LifeBasis::Customary) {
+        Some(life_s) => format!(
+            "it has cut for {}, and is usually changed after {}",
+            time::spoken(wear.cutting_s),
+            time::spoken(life_s)
+        ),
+        None => format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
+    };
+    change_tool("wear", due, &why)
 }
 
 pub fn scattered(feature: &str, due: Due) -> Instruction {
@@ -41,29 +46,37 @@ pub fn confirm_edge() -> Instruction {
     plain("load", text.into(), Due::default())
 }
 
-pub fn broken() -> Instruction {
-    plain(
-        "broken",
-        "stop and look at the tool: its load has jumped as a broken edge's does".into(),
-        Due::NOW,
-    )
+/// `shown` has the figures, where they are at hand.
+pub fn faulty(fault: Condition, shown: Option<&LoadFault>) -> Instruction {
+    let figures = shown.map_or(String::new(), |LoadFault { signal, load, usual, .. }| {
+        let [load, usual] = [load, usual].map(|value| cutwin_cutting::significant(*value, 2));
+        format!(" to {load} {}, where {usual} is usual", unit(signal))
+    });
+    if fault == Condition::Missing {
+        let text = format!(
+            "stop and look at the tool and the part: in the cut, its load fell away{figures}"
+        );
+        plain("missing", text, Due::NOW)
+    } else {
+        plain(
+            "broken",
+            format!("stop and look at the tool: in the cut, its load jumped{figures}"),
+            Due::NOW,
+        )
+    }
 }
 
-pub fn missing() -> Instruction {
-    plain(
-        "missing",
-        "stop and look at the tool and the part: it went through the cut with no load".into(),
-        Due::NOW,
-    )
-}
-
-pub fn overload(Overload { signal, load, limit, is_heeded, .. }: &Overload) -> Instruction {
-    let unit = match signal.as_str() {
+fn unit(signal: &str) -> &'static str {
+    match signal {
         "power_kw" => "kW",
         "torque_nm" => "N·m",
         "force_n" => "N",
         _ => "%",
-    };
+    }
+}
+
+pub fn overload(Overload { signal, load, limit, is_heeded, .. }: &Overload) -> Instruction {
+    let unit = unit(signal);
     let feed = if *is_heeded { "at the lowest feed" } else { "with the lowest feed advised" };
     let [load, limit] = [load, limit].map(|value| cutwin_cutting::significant(*value, 3));
     let text = format!(

@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::v1::{Load, MachineEvent, Sample, ToolWear, machine_event::Kind};
+use crate::{
+    stream::Watch,
+    v1::{Load, MachineEvent, Sample, ToolChange, ToolWear, machine_event::Kind},
+};
 
 /// What a tool's load says of its edge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +25,76 @@ pub enum LoadSignal {
     LoadPct,
 }
 
+/// What a tool's life rests on. `wear.proto` says what each means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum LifeBasis {
+    Measured,
+    Typed,
+    Customary,
+    #[default]
+    Assumed,
+}
+
+/// Why an edge came out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ChangeReason {
+    Worn,
+    Broken,
+    Early,
+}
+
+impl LifeBasis {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Measured => "measured",
+            Self::Typed => "typed",
+            Self::Customary => "customary",
+            Self::Assumed => "assumed",
+        }
+    }
+
+    pub const fn gives_life(self) -> bool {
+        !matches!(self, Self::Assumed)
+    }
+
+    /// A custom says when an edge comes out, but not how worn it is by then.
+    pub const fn gives_wear(self) -> bool {
+        matches!(self, Self::Measured | Self::Typed)
+    }
+}
+
+impl Watch {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Unspecified => "learning",
+            Self::Watched => "watched",
+            Self::TooLight => "too_light",
+            Self::NoLoad => "no_load",
+        }
+    }
+
+    /// Any other name is that of a tool which is still being learnt.
+    pub fn named(name: &str) -> Self {
+        let known = [Self::Watched, Self::TooLight, Self::NoLoad];
+        known.into_iter().find(|watch| watch.name() == name).unwrap_or_default()
+    }
+}
+
+impl ToolChange {
+    pub fn of(tool: impl Into<String>) -> Self {
+        Self { tool: tool.into(), reason: String::new() }
+    }
+
+    pub fn known_reason(&self) -> Option<ChangeReason> {
+        match self.reason.trim().to_lowercase().as_str() {
+            "worn" => Some(ChangeReason::Worn),
+            "broken" => Some(ChangeReason::Broken),
+            "early" => Some(ChangeReason::Early),
+            _ => None,
+        }
+    }
+}
+
 impl Condition {
     pub const fn name(self) -> &'static str {
         match self {
@@ -33,12 +106,21 @@ impl Condition {
 }
 
 impl LoadSignal {
+    pub const ALL: [Self; 4] = [Self::ForceN, Self::TorqueNm, Self::PowerKw, Self::LoadPct];
+
     pub const fn name(self) -> &'static str {
         Load::SIGNALS[self as usize]
     }
 }
 
 impl ToolWear {
+    /// A state that was stored before lives had a basis has none.
+    pub fn basis_of_life(&self) -> LifeBasis {
+        let all = [LifeBasis::Measured, LifeBasis::Typed, LifeBasis::Customary, LifeBasis::Assumed];
+        let unnamed = if self.operation.is_empty() { LifeBasis::Assumed } else { LifeBasis::Typed };
+        all.into_iter().find(|basis| basis.name() == self.life_basis).unwrap_or(unnamed)
+    }
+
     pub fn edge_condition(&self) -> Condition {
         let faults = [Condition::Broken, Condition::Missing];
         faults.into_iter().find(|fault| fault.name() == self.condition).unwrap_or(Condition::Sound)

@@ -14,7 +14,7 @@ pub use generated::{internal::v1 as stream, v1};
 
 pub use alert::{AlertKind, AlertState, CloudEvent};
 pub use checked::{OutOfRange, checked};
-pub use events::{Condition, LoadSignal};
+pub use events::{ChangeReason, Condition, LifeBasis, LoadSignal};
 pub use publication::{OpenAlerts, Publication, RefusalNotice, ToolReport};
 pub use stage::{Stage, Stages, UnknownStage};
 pub use topics::{Encoding, Topics};

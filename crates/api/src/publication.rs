@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::v1::{Alert, Finish, ToolWear};
+use crate::{
+    stream::Watch,
+    v1::{Alert, Finish, ToolWear},
+};
 
 /// A JSON message for other programs. It is sent at least once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,7 +50,12 @@ impl ToolReport {
         let Finish { ra_um, ra_low_um, ra_high_um, sm_mm, pz_n, model, due_in_s, warnings, .. } =
             finish;
         Self {
-            wear: ToolWear { assumed: wear.operation.is_empty(), ..wear },
+            wear: ToolWear {
+                assumed: wear.assumed || wear.operation.is_empty(),
+                life_basis: wear.basis_of_life().name().into(),
+                watch: Watch::named(&wear.watch).name().into(),
+                ..wear
+            },
             ra_um,
             ra_low_um,
             ra_high_um,

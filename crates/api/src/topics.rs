@@ -79,6 +79,19 @@ impl Topics {
         self.under(&["health", cell, stage.name()])
     }
 
+    /// What a machine has learnt of a tool, for the others of its family.
+    pub fn lessons(&self, machine: &str, tool: &str) -> String {
+        self.under(&["internal", "lessons", "of", machine, tool])
+    }
+
+    pub fn all_lessons_of(&self, machine: &str) -> String {
+        self.all(&["internal", "lessons", "of", machine])
+    }
+
+    pub fn is_lessons(&self, topic: &str) -> bool {
+        topic.strip_prefix(&self.root).is_some_and(|rest| rest.starts_with("/internal/lessons/of/"))
+    }
+
     /// Nobody reads it: see `Link::nudge`.
     pub fn nudge(&self) -> String {
         self.under(&["internal", "nudge"])

@@ -88,17 +88,21 @@ impl<S: ServiceState> Directory<S> {
     }
 
     /// What `read` finds in the state of the machine that has this tool, with the tool's operation.
+    /// That must give the whole cut.
     pub fn of_tool<T>(
         &self,
         id: &str,
         tool: &str,
-        read: impl FnOnce(&Operation, &S) -> T,
+        read: impl FnOnce(&Machine, &Operation, &S) -> T,
     ) -> Result<(Operation, T), Status> {
         let (machine, states) = self.find(id)?;
         read_state(&machine, &states, |machine, state| {
             let operation =
                 machine.named_operation(tool).map_err(|why| Status::not_found(why.to_string()))?;
-            Ok((operation.clone(), read(operation, state)))
+            operation
+                .require_described()
+                .map_err(|why| Status::invalid_argument(why.to_string()))?;
+            Ok((operation.clone(), read(machine, operation, state)))
         })
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use cutwin_api::{
     Stage, ask, time,
     v1::{
-        Acknowledge, EventBatch, Gauge, MachineEvent, MachineLink, Offset, SubmitRequest,
+        Acknowledge, EventBatch, Gauge, MachineEvent, MachineLink, Offset, SubmitRequest, TeachIn,
         ToolChange, Undo, gateway_service_client::GatewayServiceClient, machine_event::Kind,
     },
 };
@@ -36,6 +36,12 @@ enum Deed {
         /// For one that is confirmed after the event.
         #[serde(default, rename = "time", with = "time")]
         time_us: i64,
+        #[serde(default)]
+        reason: String,
+    },
+    /// The tool is sound, whatever its load has shown.
+    TeachIn {
+        tool: String,
     },
     /// Takes back the deed with the key `of`.
     Undo {
@@ -104,10 +110,11 @@ impl Console {
         let mut given_us = None;
         let kind = match deed {
             Deed::Offset { feature, change_mm } => Kind::Offset(Offset { feature, change_mm }),
-            Deed::ToolChange { tool, time_us } => {
+            Deed::ToolChange { tool, time_us, reason } => {
                 given_us = Some(time_us).filter(|time_us| *time_us > 0);
-                Kind::ToolChange(ToolChange { tool })
+                Kind::ToolChange(ToolChange { tool, reason })
             }
+            Deed::TeachIn { tool } => Kind::TeachIn(TeachIn { tool }),
             Deed::Undo { of } => {
                 let undo = lock(&self.taps).undoing(&format!("{} {of}", link.machine));
                 Kind::Undo(undo.ok_or_else(|| {

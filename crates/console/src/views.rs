@@ -49,7 +49,7 @@ struct Card {
     more_tasks: usize,
     /// Those with the least life left.
     tools: Vec<ToolLife>,
-    /// How many tools no operation names. Nothing is known of their lives.
+    /// How many tools have no known life.
     undescribed_tools: usize,
 }
 
@@ -180,12 +180,16 @@ impl Console {
                 &features.remove(id).unwrap_or_default(),
             );
             let mut tools = tools.remove(id).unwrap_or_default();
-            let undescribed_tools = tools.extract_if(.., |wear| wear.assumed).count();
+            let undescribed_tools =
+                tools.extract_if(.., |wear| !wear.basis_of_life().gives_life()).count();
             tools.sort_by(|a, b| a.life_left_s.total_cmp(&b.life_left_s));
             tools.truncate(TOOLS_ON_A_CARD);
             tools.sort_by(|a, b| a.tool.cmp(&b.tool));
             let life = |wear: ToolWear| ToolLife {
-                worn: wear.vb_mm / wear.vb_max_mm,
+                worn: match wear.basis_of_life().gives_wear() {
+                    true => wear.vb_mm / wear.vb_max_mm,
+                    false => wear.cutting_s / (wear.cutting_s + wear.life_left_s).max(1.0),
+                },
                 life_left_s: wear.life_left_s,
                 tool: wear.tool,
             };

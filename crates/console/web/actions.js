@@ -11,6 +11,8 @@ const TOAST_MS = 5000;
 const UNDO_WITHIN_MS = 20000;
 /** What has only just come under the finger was not what the finger meant. */
 const READ_FOR_MS = 700;
+/** The last word of each is what the twin is told. */
+const REASONS = ["due", "worn", "broken", "taken out early"];
 let shownAt = 0;
 let toastTimer = 0;
 
@@ -53,7 +55,7 @@ async function report(machine, key, deed, done) {
     const failure = await report(machine, `undo ${key}`, { type: "undo", of: key }, "The report was taken back");
     if (failure) toast(failure, true);
   };
-  toast(`✓ ${done}`, false, ["acknowledge", "undo"].includes(deed.type) ? undefined : undo);
+  toast(`✓ ${done}`, false, ["acknowledge", "undo", "teach_in"].includes(deed.type) ? undefined : undo);
   return null;
 }
 
@@ -62,6 +64,7 @@ export async function confirmTask({ machine }, { id, alert_id, time, tool, featu
   let failure;
   if (what === "acknowledge") failure = await report(machine, `seen ${id}`, { type: "acknowledge", alert_id }, "Acknowledged");
   else if (what === "tool") failure = await report(machine, alert_id, { type: "tool_change", tool }, `${tool} has a fresh edge`);
+  else if (what === "sound") failure = await report(machine, `sound ${id}`, { type: "teach_in", tool }, `The load of ${tool} will be learnt anew`);
   else if (what === "edge") failure = await report(machine, alert_id, { type: "tool_change", tool, time }, `${tool} has a fresh edge`);
   else if (feature && change_mm) failure = await report(machine, alert_id, { type: "offset", feature, change_mm }, `${feature} was moved by ${signed(change_mm)}`);
   if (failure) toast(failure, true);
@@ -109,9 +112,10 @@ export function askToolChange(view) {
   const tools = [...new Set([...view.tools.map(({ tool }) => tool), ...view.sizes.map(({ forecast }) => forecast.tool)])];
   if (tools.length === 0) return toast("This machine has reported no tool yet.", true);
   const key = newKey();
-  ask("Report a tool change", choices("tool", "Which tool has a fresh edge?", tools, null), "It has a fresh edge", (data) => {
+  ask("Report a tool change", [choices("tool", "Which tool has a fresh edge?", tools, null), choices("reason", "The old edge was", REASONS, REASONS[0])], "It has a fresh edge", (data) => {
     const tool = String(data.get("tool"));
-    return report(view.machine, key, { type: "tool_change", tool }, `${tool} has a fresh edge`);
+    const reason = String(data.get("reason")).split(" ").at(-1);
+    return report(view.machine, key, { type: "tool_change", tool, reason }, `${tool} has a fresh edge`);
   });
 }
 

@@ -4,7 +4,7 @@
 
 import { Chart } from "./chart.js";
 import { html } from "./dom.js";
-import { UNITS, counted, duration, millimetres } from "./words.js";
+import { UNITS, counted, duration, hasWear, millimetres } from "./words.js";
 
 const PARTS_BACK = 40;
 const LOAD_SHOWN_S = 150;
@@ -52,7 +52,7 @@ export function sizeChart({ forecast, aim_mm, readings, offsets, new_edges, ahea
 
 /** @type {(tool: Tool, view: MachineView, width: number) => Child} */
 export function wearChart(tool, view, width) {
-  if (tool.assumed) return empty(`Not known. Give ${tool.tool} an operation in the plant file, with its material and life.`);
+  if (!hasWear(tool)) return empty(`Not known. Type the life of ${tool.tool} in the plant file, or send a reading of its wear.`);
   const before = (view.trail.wear[tool.tool]?.points ?? []).filter(([seconds]) => seconds < tool.cutting_s);
   const points = [...before, [tool.cutting_s, tool.vb_mm, tool.vb_low_mm, tool.vb_high_mm]];
   const path = (/** @type {number} */ column) => points.map((point) => /** @type {Point} */ ([point[0] / 60, point[column]]));

@@ -6,7 +6,7 @@ import { loadChart, sizeChart, wearChart } from "./charts.js";
 import { html, panel } from "./dom.js";
 import { activity, badge, stateOf } from "./status.js";
 import { toolsPanels } from "./tools.js";
-import { counted, duration, instruction, sentence, signed } from "./words.js";
+import { counted, duration, hasLife, hasWear, instruction, sentence, signed } from "./words.js";
 
 /** These must match style.css, since charts are drawn to their width to keep their text one size. */
 const TWO_COLUMNS_FROM = 900;
@@ -18,7 +18,7 @@ const NEW_EDGE_CURES = ["tool_change", "tool_broken", "tool_missing", "roughness
 export function machinePage(view, chosenTool, width) {
   const [first, ...others] = view.tasks;
   const half = (window.innerWidth >= TWO_COLUMNS_FROM ? (width - GAP) / 2 : width) - PANEL_PADDING;
-  const soonest = view.tools.filter(({ assumed }) => !assumed).sort((a, b) => a.life_left_s - b.life_left_s)[0];
+  const soonest = view.tools.filter(hasLife).sort((a, b) => a.life_left_s - b.life_left_s)[0];
   const tool = view.tools.find(({ tool }) => tool === (chosenTool || first?.tool)) ?? soonest ?? view.tools[0];
   const parts = view.parts > 0 && `${counted(view.parts, "part")}${view.parts_from === "cycle" ? ", from its cycles" : ""}`;
   const notes = [view.cell, view.program && `program ${view.program}`, parts, activity(view)].filter(Boolean);
@@ -35,7 +35,7 @@ export function machinePage(view, chosenTool, width) {
     others.map((task) => taskPanel(view, task, "next")),
     view.sizes.map((size) => sizePanel(view, size, width - PANEL_PADDING)),
     tool && html("div", { class: "pair", "data-key": "pair" },
-      panel("wear", `Wear of ${tool.tool}, mm`, tool.assumed ? "" : "The band holds the truth nine times in ten", wearChart(tool, view, half)),
+      panel("wear", `Wear of ${tool.tool}, mm`, hasWear(tool) ? "The band holds the truth nine times in ten" : "", wearChart(tool, view, half)),
       panel("load", "Load", "While cutting", loadChart(view, half))),
     tool && toolsPanels(view, tool),
     view.source_warnings.length > 0 && panel("signals", "About this machine's signals", "",
@@ -55,6 +55,7 @@ function taskPanel(view, task, rank) {
     html("div", { class: "buttons" },
       task.change_mm !== null && [button("offset", `I entered ${signed(task.register_change_mm ?? task.change_mm)}`, true), button("other-offset", "I entered another amount")],
       NEW_EDGE_CURES.includes(task.kind) && button("tool", `I changed ${task.tool}`, true),
+      ["tool_broken", "tool_missing"].includes(task.kind) && button("sound", `${task.tool} is fine`),
       task.kind === "edge_unconfirmed" && button("edge", "Yes, it was changed", true),
       ["gauge_request", "size_jump"].includes(task.kind) && view.sizes.length > 0 && button("reading", "Enter the reading", true),
       task.acknowledged ? html("span", { class: "quiet seen" }, "✓ Acknowledged") : button("acknowledge", "Acknowledge")));
@@ -66,7 +67,7 @@ function restPanel(view, soonest) {
   return html("section", { class: `panel task lead ${state}`, "data-key": "rest" },
     badge(state),
     html("h2", { "aria-live": "polite" }, state === "fine" ? "Nothing to do" : "Cutwin cannot see this machine"),
-    !soonest && view.tools.length > 0 && html("p", { class: "why" }, "No tool is in the plant file, so Cutwin cannot say when one wears out."),
+    !soonest && view.tools.length > 0 && html("p", { class: "why" }, "No tool's life is known yet. Report each fresh edge, and Cutwin learns when to ask for the next."),
     soonest && html("p", { class: "why" }, `${soonest.tool} is next to wear out, after about ${duration(soonest.life_left_s)} of cutting.`));
 }
 

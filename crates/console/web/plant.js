@@ -52,5 +52,5 @@ function cardOf(card, state) {
         card.more_tasks > 0 && html("span", { class: "quiet" }, ` · and ${card.more_tasks} more`)),
       card.tools.map(tool),
       card.undescribed_tools > 0 && html("p", { class: "quiet" },
-        `${counted(card.parts, "part")} made · wear not known for ${counted(card.undescribed_tools, "tool")}`)));
+        `${counted(card.parts, "part")} made · life not known for ${counted(card.undescribed_tools, "tool")}`)));
 }

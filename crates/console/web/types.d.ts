@@ -78,6 +78,8 @@ export interface Tool {
   life_left_low_s: number;
   life_left_high_s: number;
   assumed: boolean;
+  life_basis: string;
+  watch: string;
   coarse: boolean;
   parts: number;
   mean_spindle_rpm: number | null;
@@ -114,7 +116,8 @@ export interface MachineView extends Doing {
 
 export type Deed =
   | { type: "offset"; feature: string; change_mm: number }
-  | { type: "tool_change"; tool: string; time?: string }
+  | { type: "tool_change"; tool: string; time?: string; reason?: string }
+  | { type: "teach_in"; tool: string }
   | { type: "undo"; of: string }
   | { type: "gauge"; feature: string; value_mm: number }
   | { type: "acknowledge"; alert_id: string };

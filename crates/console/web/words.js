@@ -59,3 +59,16 @@ export function instruction(task) {
 export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
+
+/** @type {(tool: { life_basis: string }) => boolean} */
+export function hasLife({ life_basis }) {
+  return life_basis !== "assumed";
+}
+
+/**
+ * A custom says when an edge comes out, but not how worn it is by then.
+ * @type {(tool: { life_basis: string }) => boolean}
+ */
+export function hasWear({ life_basis }) {
+  return life_basis === "measured" || life_basis === "typed";
+}

@@ -60,12 +60,25 @@ fn notes(plant: &Plant) -> Vec<String> {
     let mut notes: Vec<String> = bare
         .map(|machine| {
             format!(
-                "machine {:?} has no operations, so only its cutting time, parts and loads are followed",
+                "machine {:?} has no operations, so its tools are learnt from its signals, and no size is followed",
                 machine.id
             )
         })
         .collect();
     for (id, operation) in &plant.operations {
+        if !operation.spec.origins.life.is_typed() {
+            notes.push(format!(
+                "operation {id:?} has no tool_life_min, so no tool change is asked for until a life is learnt"
+            ));
+        }
+        let lacking: Vec<&str> = operation.spec.origins.lacking_keys().collect();
+        if !lacking.is_empty() {
+            notes.push(format!(
+                "operation {id:?} has no {}; force and finish need a material and a depth, and the rest is learnt where the signals show it",
+                lacking.join(", ")
+            ));
+            continue;
+        }
         let Regime { speed_m_min, feed_mm_rev, .. } = operation.programmed;
         let of_force = operation.force_warnings.iter();
         notes.extend(of_force.map(|why| format!("operation {id:?}: force is extrapolated: {why}")));

@@ -3,10 +3,10 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use cutwin_api::{
-    Stage, Stages, time,
-    v1::{FeedOverride, MachineEvent},
+    Publication, Stage, Stages, Topics, time,
+    v1::{FeedOverride, LearntOperation, MachineEvent, machine_event::Kind},
 };
-use cutwin_gateway::{Outcome, Refusal, State, put_in_force};
+use cutwin_gateway::{Library, Outcome, Reader, Refusal, State, put_in_force};
 use cutwin_plant::{Machine, NameError, Plant, check_name, excerpt};
 use cutwin_step::{Chain, Event, MachineState, Outputs};
 
@@ -27,6 +27,8 @@ pub(crate) enum StepError {
 struct Followed {
     machine: Arc<Machine>,
     gateway: MachineState<State>,
+    /// `None` once its log has shown that it has its family's lessons in it.
+    reader: Option<Reader>,
 }
 
 /// The services after the gateway.
@@ -35,6 +37,8 @@ struct Followers {
     /// Stands for the gateway's clock.
     started_us: i64,
     reports_tools: bool,
+    topics: Topics,
+    library: Library,
 }
 
 pub(crate) struct Pipeline {
@@ -52,7 +56,13 @@ impl Pipeline {
             Machine::DEFAULT_CELL,
             Stages::new(Stage::Wear, Stage::Advisor),
         );
-        let followers = Followers { chain, started_us: time::now_us(), reports_tools: false };
+        let followers = Followers {
+            chain,
+            started_us: time::now_us(),
+            reports_tools: false,
+            topics: Topics::new(&plant.site),
+            library: Library::default(),
+        };
         Self { plant, discovers_machines: false, machines: BTreeMap::new(), followers }
     }
 
@@ -80,12 +90,27 @@ impl Pipeline {
         let followed = match self.machines.get_mut(id) {
             Some(followed) => followed,
             None => {
-                let mut new =
-                    Followed { machine: self.describe(id)?, gateway: MachineState::default() };
+                let mut new = Followed {
+                    machine: self.describe(id)?,
+                    gateway: MachineState::default(),
+                    reader: Some(Reader::default()),
+                };
                 put_in_force(&mut new.gateway, &new.machine, None, &mut events);
                 self.machines.entry(id.to_owned()).or_insert(new)
             }
         };
+        let Followers { library, started_us, .. } = &self.followers;
+        followed.reader.take_if(|_| matches!(event.kind, Some(Kind::Lessons(_))));
+        if let Some(reader) = &mut followed.reader {
+            for lessons in library.unread(&self.plant, &followed.machine, reader, *started_us) {
+                followed.gateway.state.step(
+                    &followed.machine,
+                    &lessons,
+                    *started_us,
+                    &mut events,
+                )?;
+            }
+        }
         let outcome = followed.gateway.state.step(
             &followed.machine,
             event,
@@ -105,6 +130,12 @@ impl Pipeline {
 
     pub(crate) fn close_work(&mut self, out: &mut Outputs) {
         self.for_each_machine(State::finish, out);
+    }
+
+    /// Of every machine and program.
+    pub(crate) fn learnt_operations(&self) -> Vec<LearntOperation> {
+        let of_machine = |one: &Followed| one.gateway.state.learnt_operations(&one.machine, true);
+        self.machines.values().flat_map(of_machine).collect()
     }
 
     pub(crate) fn take_override(&mut self, machine: &str) -> Option<FeedOverride> {
@@ -139,11 +170,20 @@ impl Followers {
     fn take(&mut self, followed: &mut Followed, mut events: Vec<Event>, out: &mut Outputs) {
         followed.gateway.number(&mut events, self.started_us);
         for mut event in events {
+            let first_new = out.publications.len();
             self.chain.step(&mut event, out);
+            // Live, these and the advice go by way of the broker.
+            for Publication { topic, json, .. } in &out.publications[first_new..] {
+                if self.topics.is_lessons(topic)
+                    && !json.is_empty()
+                    && let Err(why) = self.library.shelve(json.as_bytes())
+                {
+                    tracing::warn!("{} has {why}", event.machine);
+                }
+            }
             if self.reports_tools {
                 self.chain.take_reports(out);
             }
-            // Live, this goes by way of the broker.
             for advice in &event.advice {
                 followed.gateway.state.heed(&followed.machine, advice);
             }

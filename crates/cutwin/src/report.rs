@@ -23,6 +23,7 @@ pub(crate) fn report(args: &Report, output: &mut Output) -> anyhow::Result<()> {
     logs.close_work(&mut take)?;
 
     let mut report = tally.finish(&zone);
+    report.add_operations(&logs.learnt_operations());
     report.warnings = logs.warnings();
     report.notes = logs.notes();
     report.notes.push(logs.counts.to_string());
@@ -57,6 +58,8 @@ fn print_machine(machine: &MachineReport, output: &mut Output) -> anyhow::Result
     output.table(headings, machine.programs.iter().map(program_row))?;
     let headings = ["Tool", ">Cutting", ">Visits", ">Usual speed", ">Usual feed", ">Usual load"];
     output.table(headings, machine.tools.iter().map(tool_row))?;
+    let headings = ["Program", "Tool", ">Unusual visits", "The latest", "Its load"];
+    output.table(headings, machine.programs.iter().flat_map(unusual_rows))?;
 
     if !machine.gains.is_empty() {
         output.line("Where time could be won")?;
@@ -89,6 +92,19 @@ fn program_row(program: &ProgramReport) -> [String; 6] {
         known_duration(program.wait_s),
         duration(program.cutting_s),
     ]
+}
+
+fn unusual_rows(program: &ProgramReport) -> impl Iterator<Item = [String; 5]> {
+    program.tools.iter().filter_map(|tool| {
+        let latest = tool.unusual.last()?;
+        Some([
+            words::program(&program.program).into(),
+            tool.totals.tool.clone(),
+            tool.unusual_visits.to_string(),
+            words::minute(&latest.time),
+            latest.kind.replace('_', " "),
+        ])
+    })
 }
 
 fn tool_row(tool: &ToolReport) -> [String; 6] {

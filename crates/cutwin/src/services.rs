@@ -17,7 +17,7 @@ pub(crate) fn chain(plant: &Arc<Plant>, cell: &str, stages: Stages) -> Chain {
     for stage in stages.iter() {
         match stage {
             Stage::Gateway => chain.add_head::<cutwin_gateway::State>(),
-            Stage::Wear => chain.add(Wear),
+            Stage::Wear => chain.add(Wear::new(plant)),
             Stage::Evaluator => chain.add(Evaluator),
             Stage::Dispersion => chain.add(Dispersion::new(plant)),
             Stage::Advisor => chain.add(Advisor::new(plant)),

@@ -66,10 +66,11 @@ impl DispersionService for GrpcServer {
         request: Request<ForecastRequest>,
     ) -> Result<Response<ForecastResponse>, Status> {
         let request = request.get_ref();
-        let (operation, learnt) =
-            self.directory.of_tool(&request.machine, &request.tool, |operation, state| {
-                state.learnt(operation)
-            })?;
+        let (operation, learnt) = self.directory.of_tool(
+            &request.machine,
+            &request.tool,
+            |machine, operation, state| state.learnt(machine, operation),
+        )?;
         forecast(&operation, learnt, request)
             .map(Response::new)
             .map_err(|why| Status::invalid_argument(why.to_string()))

@@ -40,7 +40,7 @@ impl EvaluatorService for GrpcServer {
             predict(request, &self.0.plant().catalogue)
         } else {
             let (operation, tool) =
-                self.0.of_tool(&request.machine, &request.tool, |o, state| {
+                self.0.of_tool(&request.machine, &request.tool, |_, o, state| {
                     state.tools.get(&o.tool).cloned().unwrap_or_default()
                 })?;
             predict_for_tool(request, &operation, tool.learnt_finish(&operation, request.emf_mv))

@@ -146,7 +146,7 @@ impl Tool {
             tool: wear.tool.clone(),
             time_us: wear.time_us,
             model: std::mem::take(&mut self.finish.model),
-            assumed: operation.is_assumed(),
+            assumed: !operation.is_described(),
             ra_um,
             ra_low_um: ra_um / interval_ratio,
             ra_high_um: ra_um * interval_ratio,

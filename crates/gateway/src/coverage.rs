@@ -17,8 +17,6 @@ pub(crate) struct Held {
     pub(crate) tool: String,
     pub(crate) signals: Signals,
     pub(crate) cutting: bool,
-    /// The tool moved at a cutting feed, and the load showed that it cut nothing.
-    pub(crate) in_air: bool,
     /// The spindle's speed was not changing, so the load is that of the cut.
     pub(crate) steady: bool,
     #[serde(default)]
@@ -49,7 +47,6 @@ impl Stretch {
         tool.clone_into(&mut held.tool);
         held.signals = signals;
         held.cutting = judgement.cutting;
-        held.in_air = judgement.in_air;
         held.steady = judgement.steady;
         held.is_coarse = judgement.is_coarse;
     }

@@ -6,6 +6,7 @@
 //! With neither feed nor load, all the time that the spindle turns counts, and is marked as coarse.
 
 use cutwin_api::v1::{Load, Sample};
+use cutwin_learner::Motion;
 use cutwin_plant::Operation;
 use serde::{Deserialize, Serialize};
 
@@ -45,7 +46,7 @@ struct Baseline {
 
 pub(crate) struct Judgement {
     pub(crate) cutting: bool,
-    pub(crate) in_air: bool,
+    pub(crate) motion: Motion,
     pub(crate) steady: bool,
     pub(crate) is_coarse: bool,
 }
@@ -79,10 +80,12 @@ impl Engagement {
             (Some(_), None) => false,
             _ => true,
         };
-        let rapid_mm_rev = if operation.is_assumed() {
-            RAPID_MM_REV
-        } else {
+        // A feed that is learnt may be that of only one of the tool's passes.
+        let is_one_pass = operation.spec.origins.feed.is_typed();
+        let rapid_mm_rev = if is_one_pass {
             RAPID_OVER_PROGRAMMED * operation.programmed.feed_mm_rev
+        } else {
+            RAPID_MM_REV
         };
         let feeding = told.or(signals.feed_mm_rev.map(|feed| feed > 0.0 && feed <= rapid_mm_rev));
 
@@ -96,8 +99,8 @@ impl Engagement {
                 let step = if signal == "load_pct" { 1.0 } else { 0.0 };
                 let verdict = match feeding {
                     None => Some(baseline.is_loaded(load, step)),
-                    Some(_) if operation.is_assumed() => baseline.is_above_idle(load, step),
-                    Some(_) => baseline.is_like_its_cut(load, step),
+                    Some(_) if is_one_pass => baseline.is_like_its_cut(load, step),
+                    Some(_) => baseline.is_above_idle(load, step),
                 };
                 loaded = loaded.or(verdict);
                 baseline.learn(load, feeding, dt_s);
@@ -114,7 +117,12 @@ impl Engagement {
         });
         Judgement {
             cutting,
-            in_air: !cutting && feeding == Some(true) && loaded == Some(false),
+            motion: match turning {
+                true if feeding == Some(true) => Motion::Feeding,
+                true if cutting => Motion::Loaded,
+                true => Motion::Idling,
+                false => Motion::Stopped,
+            },
             steady,
             is_coarse,
         }
@@ -156,7 +164,7 @@ impl Baseline {
         Some(load - self.idle > least).filter(|_| self.shows_cuts(step))
     }
 
-    /// A tool with no operation may rough and then finish, and a meter that counts whole per cent
+    /// A tool with no typed feed may rough and then finish, and a meter that counts whole per cent
     /// shows no more of the finishing than of air.
     fn is_above_idle(&self, load: f64, step: f64) -> Option<bool> {
         let can_tell = step == 0.0 && self.shows_cuts(step);

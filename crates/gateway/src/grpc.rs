@@ -2,24 +2,26 @@
 
 #![allow(clippy::disallowed_methods, reason = "an acknowledgement is dated here")]
 
-use std::pin::Pin;
+use std::{collections::HashSet, pin::Pin};
 
 use cutwin_api::{
     Encoding, MAX_MESSAGE_BYTES, Topics, time,
     v1::{
         Acknowledge, AcknowledgeAlertRequest, AcknowledgeAlertResponse, BatchOutcome, EventBatch,
-        IngestRequest, IngestResponse, ListMachinesRequest, ListMachinesResponse, MachineEvent,
-        SubmitRequest, SubmitResponse, WatchEventsRequest, WatchEventsResponse,
+        IngestRequest, IngestResponse, Lessons, ListMachinesRequest, ListMachinesResponse,
+        ListOperationsRequest, ListOperationsResponse, MachineEvent, SubmitRequest, SubmitResponse,
+        WatchEventsRequest, WatchEventsResponse,
         gateway_service_server::{GatewayService, GatewayServiceServer},
         machine_event::Kind,
     },
 };
 use cutwin_bus::Message;
+use cutwin_plant::Plant;
 use prost::Message as _;
 use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::{Gateways, gateways::stopping};
+use crate::{Gateways, State, gateways::stopping};
 
 pub fn grpc(gateways: Gateways) -> GatewayServiceServer<impl GatewayService> {
     GatewayServiceServer::new(GrpcServer(gateways)).max_decoding_message_size(MAX_MESSAGE_BYTES)
@@ -91,6 +93,16 @@ impl GatewayService for GrpcServer {
         Ok(Response::new(ListMachinesResponse { machines }))
     }
 
+    async fn list_operations(
+        &self,
+        request: Request<ListOperationsRequest>,
+    ) -> Result<Response<ListOperationsResponse>, Status> {
+        let ListOperationsRequest { machine, all_programs } = request.into_inner();
+        let read = |machine: &_, state: &State| state.learnt_operations(machine, all_programs);
+        let operations = self.0.directory.collect(&machine, read)?;
+        Ok(Response::new(ListOperationsResponse { operations }))
+    }
+
     type WatchEventsStream =
         Pin<Box<dyn Stream<Item = Result<WatchEventsResponse, Status>> + Send>>;
 
@@ -102,14 +114,29 @@ impl GatewayService for GrpcServer {
         if !machine.is_empty() {
             self.0.directory.find(&machine)?;
         }
+        let directory = self.0.directory.clone();
+        let mut marked = HashSet::new();
         let answers =
             BroadcastStream::new(self.0.tap.subscribe()).filter_map(move |batch| match batch {
-                Ok(batch) => (machine.is_empty() || batch.machine == machine)
-                    .then_some(Ok(WatchEventsResponse { batch: Some(batch) })),
+                Ok(batch) if !machine.is_empty() && batch.machine != machine => None,
+                Ok(mut batch) => {
+                    mark_lessons(&mut batch, &directory.plant(), &mut marked);
+                    Some(Ok(WatchEventsResponse { batch: Some(batch) }))
+                }
                 Err(_) => {
                     Some(Err(Status::data_loss("the events came faster than they were taken")))
                 }
             });
         Ok(Response::new(Box::pin(answers)))
+    }
+}
+
+/// Says, before the first events of a machine with a family, that its lessons are among them. A
+/// replay then gives it those, when they came, and makes none of its own.
+fn mark_lessons(batch: &mut EventBatch, plant: &Plant, marked: &mut HashSet<String>) {
+    let has_family = plant.machines.get(&batch.machine).is_some_and(|one| one.family.is_some());
+    if has_family && marked.insert(batch.machine.clone()) {
+        let time_us = batch.events.first().map_or(0, |first| first.time_us);
+        batch.events.insert(0, MachineEvent::new(time_us, Kind::Lessons(Lessons::default())));
     }
 }

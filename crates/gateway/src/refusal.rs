@@ -49,8 +49,6 @@ pub enum Refusal {
     NoFeature { machine: String, id: String, hint: String },
     #[error("value_mm {0}")]
     AbsurdSize(cutwin_cutting::size::AbsurdReading),
-    #[error("{0} has no adaptive_feed with a limit to be taught")]
-    NothingToTeach(String),
     #[error(
         "report {0:?} is not one of gauge, offset, tool_change, wear, roughness and trial_pass"
     )]

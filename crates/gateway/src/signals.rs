@@ -1,4 +1,7 @@
-use cutwin_api::v1::{Load, Sample};
+use cutwin_api::{
+    LoadSignal,
+    v1::{Load, Sample},
+};
 use serde::{Deserialize, Serialize};
 
 /// In the order of [`Load::SIGNALS`].
@@ -20,6 +23,19 @@ pub(crate) struct Signals {
 pub(crate) struct Place {
     pub(crate) position_mm: [Option<f64>; 3],
     pub(crate) block: Option<u32>,
+}
+
+impl Signals {
+    /// The most telling load. Whatever a standing spindle holds is part of the cut too.
+    pub(crate) fn watched_load(&self, holding_load_pct: Option<f64>) -> Option<(LoadSignal, f64)> {
+        let mut loads = LoadSignal::ALL.into_iter().zip(self.loads);
+        match loads.find_map(|(signal, load)| Some((signal, load?)))? {
+            (LoadSignal::LoadPct, load) => {
+                Some((LoadSignal::LoadPct, load + holding_load_pct.unwrap_or(0.0).abs()))
+            }
+            other => Some(other),
+        }
+    }
 }
 
 impl From<&Sample> for Signals {

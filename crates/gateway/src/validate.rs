@@ -75,12 +75,10 @@ pub(crate) fn event<'m>(
             maker(machine, &offset.feature, None, last_cut_us).map(of_operation)
         }
         Kind::ToolChange(change) => of_tool(&change.tool),
-        Kind::TeachIn(teach) => {
-            let operation = machine.named_operation(&teach.tool)?;
-            if !machine.passes_of(&operation.tool).any(Operation::has_limit_to_teach) {
-                return Err(Refusal::NothingToTeach(operation.id.clone()));
-            }
-            of_tool(&operation.tool)
+        Kind::TeachIn(teach) => of_tool(&teach.tool),
+        Kind::Lessons(lessons) => {
+            name("from", &lessons.from)?;
+            name("tool", &lessons.tool).map(|()| Subject::default())
         }
         Kind::Undo(undo) => match undo.undone() {
             Some(Undone::Gauge | Undone::Offset) => {
@@ -112,6 +110,7 @@ fn sample(sample: &Sample) -> Result<(), Refusal> {
     check("override_pct", sample.override_pct, 1e3)?;
     check("power_kw", sample.power_kw, 1e4)?;
     check("load_pct", sample.load_pct, 1e4)?;
+    check("holding_load_pct", sample.holding_load_pct, 1e4)?;
     check("torque_nm", sample.torque_nm, 1e6)?;
     check("force_n", sample.force_n, 1e7)?;
     check("x_mm", sample.x_mm, 1e9)?;

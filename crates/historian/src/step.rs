@@ -97,6 +97,8 @@ impl Service for Historian {
                 Body::Visit(_) | Body::Span(_) | Body::Blindness(_) => return None,
                 // Nothing counted the one, and the gateway's own counts have the other.
                 Body::InferredParts(_) | Body::RefusedReading(_) => return None,
+                // The alert, and the tool's state, tell of these.
+                Body::LoadFault(_) | Body::Lessons(_) => return None,
                 Body::Undo(undo) => line("undo")
                     .tag("feature", &undo.feature)
                     .text("message", &format!("a report of {} was taken back", undo.report)),
@@ -139,9 +141,15 @@ impl Service for Historian {
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
             let mut line = observed(of_tool("tool_state", &wear.tool), wear, finish);
             // A dashboard would draw made-up figures just as it draws the rest.
-            if !wear.operation.is_empty() {
-                line = modelled(line, wear, finish)
-                    .number("change_in_s", state.summary.change_in_s(&wear.tool));
+            if wear.basis_of_life().gives_life() {
+                line =
+                    life(line, wear).number("change_in_s", state.summary.change_in_s(&wear.tool));
+            }
+            if wear.basis_of_life().gives_wear() {
+                line = flank_wear(line, wear);
+            }
+            if !wear.assumed && !wear.operation.is_empty() {
+                line = modelled(line, wear, finish);
             }
             lines.push(line);
         }
@@ -190,22 +198,29 @@ fn observed(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
     line.tag("operation", &wear.operation)
         .number("edge", f64::from(wear.edge))
         .number("cutting_s", wear.cutting_s)
+        .text("condition", &wear.condition)
         .number("radial_variance_m2_s4", finish.radial_variance_m2_s4)
         .number("axial_variance_m2_s4", finish.axial_variance_m2_s4)
         .number("vibration_ratio", finish.vibration_ratio)
 }
 
-fn modelled(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
+fn life(line: Line, wear: &ToolWear) -> Line {
+    line.number("life_left_s", wear.life_left_s)
+        .number("life_left_low_s", wear.life_left_low_s)
+        .number("life_left_high_s", wear.life_left_high_s)
+        .text("life_basis", wear.basis_of_life().name())
+}
+
+fn flank_wear(line: Line, wear: &ToolWear) -> Line {
     line.number("vb_mm", wear.vb_mm)
         .number("vb_low_mm", wear.vb_low_mm)
         .number("vb_high_mm", wear.vb_high_mm)
         .number("vb_max_mm", wear.vb_max_mm)
-        .number("force_n", wear.force_n)
+}
+
+fn modelled(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
+    line.number("force_n", wear.force_n)
         .number("temperature_c", wear.temperature_c)
-        .number("life_left_s", wear.life_left_s)
-        .number("life_left_low_s", wear.life_left_low_s)
-        .number("life_left_high_s", wear.life_left_high_s)
-        .text("condition", &wear.condition)
         .number("ra_um", finish.ra_um)
         .number("sm_mm", finish.sm_mm)
         .number("pz_n", finish.pz_n)

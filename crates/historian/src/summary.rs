@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    AlertState, time,
+    AlertState, LifeBasis, time,
     v1::{Finish, ToolWear},
 };
 use cutwin_plant::Machine;
@@ -58,6 +58,7 @@ struct Tool {
     vb_mm: f64,
     ra_um: f64,
     life_left_s: f64,
+    life_basis: LifeBasis,
     time_us: i64,
     /// Fading sums of the time that it cut, and of all time.
     cut_s: f64,
@@ -174,7 +175,7 @@ impl Summary {
             Some(
                 line.tag("operation", &tool.operation)
                     .number("life_s", tool.cutting_s)
-                    .number("vb_mm", Some(tool.vb_mm).filter(|_| !tool.operation.is_empty())),
+                    .number("vb_mm", Some(tool.vb_mm).filter(|_| tool.life_basis.gives_wear())),
             )
         } else {
             None
@@ -194,6 +195,7 @@ impl Summary {
             vb_mm: wear.vb_mm,
             ra_um: finish.ra_um,
             life_left_s: wear.life_left_s,
+            life_basis: wear.basis_of_life(),
             time_us: wear.time_us,
             cut_s: kept * tool.cut_s + cut_s,
             elapsed_s: kept * tool.elapsed_s + elapsed_s,
@@ -217,7 +219,7 @@ impl Summary {
 
     /// The most urgent alert; with none, the next tool to wear out.
     fn standing(&self, line: Line) -> Line {
-        let known = self.tools.iter().filter(|(_, tool)| !tool.operation.is_empty());
+        let known = self.tools.iter().filter(|(_, tool)| tool.life_basis.gives_life());
         let changes =
             known.map(|(name, tool)| (self.written_us + time::micros(tool.change_in_s()), name));
         let change = || changes.min().map(|(due_us, name)| (due_us, format!("{name} wears out")));

@@ -9,6 +9,7 @@ mod job;
 mod machine;
 mod names;
 mod operation;
+mod origins;
 mod peers;
 mod plant;
 mod saved_model;
@@ -27,6 +28,7 @@ pub use job::{Basis, JobFile};
 pub use machine::{Machine, SetUp, Timing};
 pub use names::{LookupError, NameError, check_id, check_name, excerpt, nearest};
 pub use operation::{AdaptiveFeed, Advice, Feature, Operation};
+pub use origins::{Origin, Origins};
 pub use peers::{
     Broker, BrokerAddress, ExternalBroker, InfluxApi, InfluxDb, Login, UrlError, Webhook, parse_url,
 };

@@ -20,9 +20,11 @@ static ASSUMED: LazyLock<Operation> = LazyLock::new(|| OperationSpec::assumed().
 
 /// All that the services need to know of a machine. It is stored in the machine's log by field
 /// name: a new field needs a default.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SetUp {
     pub cell: String,
+    #[serde(default)]
+    pub family: Option<String>,
     pub timing: Timing,
     pub operations: Vec<OperationSpec>,
 }
@@ -49,6 +51,8 @@ pub struct Timing {
 pub struct Machine {
     pub id: String,
     pub cell: String,
+    /// Machines of one family share what they learn of the same program and tool.
+    pub family: Option<String>,
     pub timing: Timing,
     /// An id that the machine had before. It takes over that one's state.
     pub formerly: Option<String>,
@@ -62,9 +66,17 @@ pub struct Machine {
     /// An operation of each tool, by the tool's plain spelling.
     tools: Arc<HashMap<String, Arc<Operation>>>,
     uses_feed_loop: bool,
+    leaves_regimes_to_learn: bool,
     /// The machine under each program that an operation names, and under any other.
     programs: HashMap<String, Machine>,
     other_program: Option<Box<Machine>>,
+}
+
+impl SetUp {
+    pub fn as_typed(mut self) -> Self {
+        self.operations.iter_mut().for_each(OperationSpec::forget_learnt);
+        self
+    }
 }
 
 impl Default for Timing {
@@ -94,19 +106,20 @@ impl Machine {
 
     /// A machine with every default, and no operations.
     pub fn new(id: &str) -> Self {
-        Self::with_operations(id, Self::DEFAULT_CELL, Timing::default(), Vec::new())
+        Self::with_operations(id, Self::DEFAULT_CELL, None, Timing::default(), Vec::new())
     }
 
     /// The set-up was checked when it was first stated, so it is not checked again.
     pub fn from_set_up(id: &str, set_up: &SetUp) -> Self {
         let operations =
             set_up.operations.iter().map(|spec| Arc::new(spec.clone().build().0)).collect();
-        Self::with_operations(id, &set_up.cell, set_up.timing, operations)
+        Self::with_operations(id, &set_up.cell, set_up.family.clone(), set_up.timing, operations)
     }
 
     pub(crate) fn with_operations(
         id: &str,
         cell: &str,
+        family: Option<String>,
         timing: Timing,
         all: Vec<Arc<Operation>>,
     ) -> Self {
@@ -120,11 +133,15 @@ impl Machine {
         let mut machine = Self {
             id: id.to_owned(),
             cell: cell.to_owned(),
+            family,
             timing,
             formerly: None,
             sources: Vec::new(),
             operations: Vec::new(),
             uses_feed_loop: all.iter().any(asks_for_feed),
+            leaves_regimes_to_learn: all
+                .iter()
+                .any(|one| one.spec.origins.leaves_regime_to_learn()),
             all_operations: all.into(),
             final_passes: Vec::new(),
             tools: Arc::new(tools),
@@ -138,6 +155,7 @@ impl Machine {
     pub fn set_up(&self) -> SetUp {
         SetUp {
             cell: self.cell.clone(),
+            family: self.family.clone(),
             timing: self.timing,
             operations: self
                 .all_operations
@@ -190,6 +208,10 @@ impl Machine {
         self.operations = operations;
     }
 
+    pub fn is_relative_of(&self, other: &Self) -> bool {
+        self.family.is_some() && self.family == other.family && self.id != other.id
+    }
+
     pub fn has_programs(&self) -> bool {
         !self.programs.is_empty()
     }
@@ -202,6 +224,12 @@ impl Machine {
     /// Whether an operation of any program has an adaptive feed, or asks for advice.
     pub fn uses_feed_loop(&self) -> bool {
         self.uses_feed_loop
+    }
+
+    /// Whether an operation of any program has a diameter, speed or feed that is not typed.
+    #[inline]
+    pub fn leaves_regimes_to_learn(&self) -> bool {
+        self.leaves_regimes_to_learn
     }
 
     /// The machine with the operations of a program, as `program_name` spells it. Empty is unknown.

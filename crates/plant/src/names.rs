@@ -18,6 +18,8 @@ pub enum NameError {
 /// Something was asked for by a name that the plant does not have.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum LookupError {
+    #[error("operation {operation:?} has no {keys}; give that in the plant file")]
+    Undescribed { operation: String, keys: String },
     #[error("the plant file has no machine {id:?}{hint}")]
     NoMachine { id: String, hint: String },
     #[error("{machine} has no operation for a tool {tool:?}; it has them for [{}]", known.join(", "))]

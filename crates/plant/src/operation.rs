@@ -6,12 +6,13 @@ use cutwin_cutting::{
     fit::Inputs,
     plan::Costs,
     power_law::Stage,
+    significant,
     size::{Control, SizePhysics},
     wear::{ToolLife, WearLaw, WearPlan},
 };
 use serde::{Deserialize, Serialize};
 
-use crate::OperationSpec;
+use crate::{LookupError, OperationSpec};
 
 /// What one tool does to one part, with all that follows from its [`OperationSpec`] worked out.
 #[derive(Clone, Debug)]
@@ -180,31 +181,45 @@ impl Operation {
         }
     }
 
-    pub fn is_assumed(&self) -> bool {
+    /// Whether it stands in for a tool that no operation names.
+    pub fn is_stand_in(&self) -> bool {
         self.id.is_empty()
     }
 
-    /// The assumptions, for a tool that the plant file does not name.
+    /// Whether force, temperature and finish can be worked out with nothing made up.
+    pub fn is_described(&self) -> bool {
+        self.spec.origins.lacking_keys().next().is_none()
+    }
+
+    /// For what is worked out from the whole cut.
+    pub fn require_described(&self) -> Result<(), LookupError> {
+        match self.spec.origins.lacking_keys().collect::<Vec<_>>() {
+            keys if keys.is_empty() => Ok(()),
+            keys => {
+                Err(LookupError::Undescribed { operation: self.id.clone(), keys: keys.join(", ") })
+            }
+        }
+    }
+
+    /// What is made up, in words.
     pub fn assumptions(&self) -> Option<String> {
         let Regime { speed_m_min, feed_mm_rev, depth_mm } = self.programmed;
-        if self.is_assumed() {
-            Some(format!(
-                "no operation names this tool: assumed turning {} at {speed_m_min} m/min, {feed_mm_rev} mm/rev \
-                 and {depth_mm} mm deep, with {} min of life to VB {} mm",
-                self.spec.material.name,
-                self.life.life_s / 60.0,
-                self.life.vb_max_mm
-            ))
-        } else {
-            None
-        }
+        let lack = match self.spec.origins.lacking_keys().collect::<Vec<_>>() {
+            keys if keys.is_empty() => return None,
+            _ if self.is_stand_in() => "no operation names this tool".to_owned(),
+            keys => format!("operation {:?} has no {}", self.id, keys.join(", ")),
+        };
+        let process = if self.setup.process == Process::Turning { "turning" } else { "milling" };
+        Some(format!(
+            "{lack}: assumed {process} {} at {speed_m_min:.0} m/min, {} mm/rev and {depth_mm} mm deep",
+            self.spec.material.name,
+            significant(feed_mm_rev, 3)
+        ))
     }
 
     /// The regime that the signals show, with the programmed value for any that is missing.
     pub fn regime(&self, spindle_rpm: Option<f64>, feed_mm_rev: Option<f64>) -> Regime {
-        if self.is_assumed() {
-            return self.programmed;
-        }
+        let feed_mm_rev = feed_mm_rev.filter(|_| self.spec.origins.feed.is_known());
         // Far from the programmed regime the laws mean nothing, and a wrong unit is likelier.
         let near = |value: Option<f64>, programmed: f64| {
             value

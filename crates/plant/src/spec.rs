@@ -14,7 +14,7 @@ use cutwin_cutting::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AdaptiveFeed, Advice, Class, Feature, Operation, SavedModel,
+    AdaptiveFeed, Advice, Class, Feature, Operation, Origins, SavedModel,
     catalogue::STEEL_MODULUS_MPA,
     operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
 };
@@ -43,6 +43,11 @@ pub struct OperationSpec {
     pub adaptive_feed: Option<AdaptiveFeed>,
     pub advice: Advice,
     pub features: Vec<Feature>,
+    #[serde(default)]
+    pub origins: Origins,
+    /// The spindle has been seen to change speed along the cut, so rpm says nothing of speed.
+    #[serde(default)]
+    pub spindle_varies: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -137,6 +142,8 @@ impl OperationSpec {
             adaptive_feed: None,
             advice: Advice::USUAL,
             features: Vec::new(),
+            origins: Origins::ASSUMED,
+            spindle_varies: false,
         }
     }
 
@@ -167,7 +174,9 @@ impl OperationSpec {
             program: self.program.clone(),
             setup,
             programmed: self.programmed,
-            constant_surface_speed: self.constant_surface_speed,
+            constant_surface_speed: self.constant_surface_speed
+                || self.spindle_varies
+                || !(self.origins.speed.is_known() && self.origins.diameter.is_known()),
             life: self.life,
             wear_law: WearLaw::calibrate(&Cut::new(&setup, self.programmed), self.life),
             roughness,

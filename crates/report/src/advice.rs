@@ -141,7 +141,7 @@ fn tools_to_describe(tally: &MachineTally, report: &MachineReport) -> Option<Str
         [others @ .., last] => format!("{} and {last}", others.join(", ")),
     };
     Some(format!(
-        "Describe {names} of {} in a plant file, with the material and the usual life. That is {} of the machine's cutting. Cutwin then follows the wear, and says when to change an edge.",
+        "Report each fresh edge of {names} of {}, or type the usual life in a plant file. That is {} of the machine's cutting. Cutwin then says when to change an edge.",
         program_phrase(&program.program),
         percent(cutting_s, report.times.cutting_s)
     ))

@@ -11,21 +11,18 @@ const ALIKE_SHARE: f64 = 0.1;
 const ALIKE_S: f64 = 2.0;
 
 #[derive(Debug)]
-struct Trace {
-    cutting_s: f64,
-    load: [Option<f32>; STEPS],
+pub(crate) struct Trace {
+    pub(crate) cutting_s: f64,
+    pub(crate) load: [Option<f32>; STEPS],
 }
 
 /// The latest visits of one tool in one program.
 #[derive(Debug, Default)]
 pub(crate) struct Traces(VecDeque<Trace>);
 
-impl Traces {
-    pub(crate) fn add(&mut self, cuts: &[Cut]) {
+impl Trace {
+    pub(crate) fn of(cuts: &[Cut]) -> Self {
         let cutting_s: f64 = cuts.iter().map(|cut| cut.cutting_s).sum();
-        if cutting_s <= 0.0 {
-            return;
-        }
         let step_s = cutting_s / STEPS as f64;
         let mut sums = [(0.0, 0.0); STEPS];
         let mut from_s = 0.0;
@@ -43,8 +40,16 @@ impl Traces {
         }
         let mean =
             |(sum, weight): (f64, f64)| Some((sum / weight) as f32).filter(|_| weight > 1e-6);
-        self.0.truncate(VISITS_KEPT - 1);
-        self.0.push_front(Trace { cutting_s, load: sums.map(mean) });
+        Self { cutting_s, load: sums.map(mean) }
+    }
+}
+
+impl Traces {
+    pub(crate) fn add(&mut self, trace: Trace) {
+        if trace.cutting_s > 0.0 {
+            self.0.truncate(VISITS_KEPT - 1);
+            self.0.push_front(trace);
+        }
     }
 
     /// A tool may do several things in a program. This is the one that it spends most time on.

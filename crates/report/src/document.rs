@@ -1,5 +1,6 @@
 //! The report, as `cutwin report --json` prints it.
 
+use cutwin_api::v1::LearntOperation;
 use serde::Serialize;
 
 #[derive(Debug, Default, Serialize)]
@@ -122,6 +123,35 @@ pub struct ProgramTool {
     #[serde(flatten)]
     pub totals: ToolReport,
     pub along: Option<Along>,
+    /// Whether a breakage would be seen: `watched`, `learning`, `too_light` or `no_load`.
+    pub watch: &'static str,
+    pub operations: Vec<Operation>,
+    /// How many visits left the learnt path, feed or speed.
+    pub changed_visits: u64,
+    /// How many had a load that was not the usual one, and the latest of those.
+    pub unusual_visits: u64,
+    pub unusual: Vec<UnusualVisit>,
+}
+
+/// A tool's work at one feed, as it was last learnt.
+#[derive(Debug, Serialize)]
+pub struct Operation {
+    pub spindle_rpm: Option<f64>,
+    pub feed_mm_rev: Option<f64>,
+    pub diameter_mm: Option<f64>,
+    pub speed_m_min: Option<f64>,
+    pub feeding_s: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct UnusualVisit {
+    /// When it began.
+    pub time: String,
+    /// `high_load` or `no_load`.
+    pub kind: &'static str,
+    /// Its load, at even steps of its own cutting time.
+    pub cutting_s: f64,
+    pub load: Vec<Option<f32>>,
 }
 
 /// The load along a tool's usual visit, at even steps of its cutting time.
@@ -135,6 +165,15 @@ pub struct Along {
     /// Half of the visits lie between these.
     pub load_low: Vec<Option<f32>>,
     pub load_high: Vec<Option<f32>>,
+}
+
+impl From<&LearntOperation> for Operation {
+    fn from(learnt: &LearntOperation) -> Self {
+        let LearntOperation {
+            spindle_rpm, feed_mm_rev, diameter_mm, speed_m_min, feeding_s, ..
+        } = *learnt;
+        Self { spindle_rpm, feed_mm_rev, diameter_mm, speed_m_min, feeding_s }
+    }
 }
 
 /// Time that could be won, and where.

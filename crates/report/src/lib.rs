@@ -18,13 +18,15 @@ pub mod words;
 
 use std::collections::BTreeMap;
 
+use cutwin_api::v1::LearntOperation;
+use cutwin_plant::program_name;
 use cutwin_step::Event;
 pub use jiff::tz::TimeZone;
 
 pub use self::{
     document::{
-        AlertLine, Along, Day, Gain, MachineReport, ProgramReport, ProgramTool, Regime, Report,
-        Times, ToolReport,
+        AlertLine, Along, Day, Gain, MachineReport, Operation, ProgramReport, ProgramTool, Regime,
+        Report, Times, ToolReport, UnusualVisit,
     },
     page::{PAGE_MARK, page},
 };
@@ -51,6 +53,25 @@ impl Tally {
             zone: zone.iana_name().unwrap_or("UTC").to_owned(),
             machines: self.machines.into_iter().map(finish).collect(),
             ..Report::default()
+        }
+    }
+}
+
+impl Report {
+    /// Gives each tool of each program the operations that were learnt of it.
+    pub fn add_operations(&mut self, learnt: &[LearntOperation]) {
+        for machine in &mut self.machines {
+            let own: Vec<&LearntOperation> =
+                learnt.iter().filter(|one| one.machine == machine.machine).collect();
+            for program in &mut machine.programs {
+                let name = program_name(&program.program);
+                for tool in &mut program.tools {
+                    let of_tool = own
+                        .iter()
+                        .filter(|one| one.program == name && one.tool == tool.totals.tool);
+                    tool.operations = of_tool.map(|one| Operation::from(*one)).collect();
+                }
+            }
         }
     }
 }

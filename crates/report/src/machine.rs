@@ -131,7 +131,7 @@ impl MachineTally {
             self.visiting.clone_from(&event.tool);
             self.cuts.clear();
         }
-        if event.tools.iter().any(|wear| !wear.assumed)
+        if event.tools.iter().any(|wear| wear.basis_of_life().gives_life())
             && !self.described_tools.contains(&event.tool)
         {
             self.described_tools.insert(event.tool.clone());

@@ -1,19 +1,20 @@
 //! Adds up one program's cycles, and the work of each tool in it.
 
 use cutwin_api::{
-    stream::{Cycle, Visit},
+    stream::{Cycle, Verdict, Visit, Watch},
     time,
 };
 
 use crate::{
-    ProgramReport, ProgramTool,
-    along::Traces,
+    ProgramReport, ProgramTool, UnusualVisit,
+    along::{Trace, Traces},
     regime::{Cut, ToolTally},
     spread::Spread,
 };
 
 /// A longer wait between two cycles is a break, and not the loading of a part.
 pub(crate) const LONG_STOP_S: f64 = 15.0 * 60.0;
+const UNUSUAL_KEPT: usize = 3;
 
 #[derive(Debug, Default)]
 pub(crate) struct ToolInProgram {
@@ -22,6 +23,36 @@ pub(crate) struct ToolInProgram {
     /// The time of each visit in which it did not cut.
     pub(crate) moving_s: Spread,
     traces: Traces,
+    watch: Watch,
+    changed_visits: u64,
+    unusual_visits: u64,
+    unusual: Vec<UnusualVisit>,
+}
+
+impl ToolInProgram {
+    /// An unusual visit is kept apart, so that it is no part of the usual one.
+    fn add_trace(&mut self, visit: &Visit, trace: Trace) {
+        self.watch = visit.watch();
+        self.changed_visits += u64::from(visit.verdict() == Verdict::Changed);
+        let kind = match visit.verdict() {
+            Verdict::HighLoad => "high_load",
+            Verdict::NoLoad => "no_load",
+            Verdict::Unspecified | Verdict::Usual | Verdict::Changed => {
+                return self.traces.add(trace);
+            }
+        };
+        self.unusual_visits += 1;
+        if self.unusual.len() == UNUSUAL_KEPT {
+            self.unusual.remove(0);
+        }
+        let time = time::format(visit.started_us);
+        self.unusual.push(UnusualVisit {
+            time,
+            kind,
+            cutting_s: trace.cutting_s,
+            load: trace.load.into(),
+        });
+    }
 }
 
 #[derive(Debug, Default)]
@@ -61,7 +92,7 @@ impl ProgramTally {
             tool.tally.visits += 1;
             cuts.iter().for_each(|cut| tool.tally.add(cut));
             tool.moving_s.add((visit.running_s - visit.cutting_s).max(0.0), 1.0);
-            tool.traces.add(cuts);
+            tool.add_trace(visit, Trace::of(cuts));
         }
         is_new && has_room
     }
@@ -70,6 +101,11 @@ impl ProgramTally {
         let tool = |one: &ToolInProgram| ProgramTool {
             totals: one.tally.report(&one.tool, load_signal),
             along: one.traces.usual(),
+            watch: one.watch.name(),
+            operations: Vec::new(),
+            changed_visits: one.changed_visits,
+            unusual_visits: one.unusual_visits,
+            unusual: one.unusual.clone(),
         };
         ProgramReport {
             program: program.to_owned(),

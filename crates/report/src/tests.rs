@@ -45,8 +45,14 @@ impl Shift {
         }
         let cutting_s = cut_s as f64;
         let running_s = cutting_s + 10.0;
-        let visit =
-            Visit { tool: tool.into(), program: program.into(), started_us, running_s, cutting_s };
+        let visit = Visit {
+            tool: tool.into(),
+            program: program.into(),
+            started_us,
+            running_s,
+            cutting_s,
+            ..Visit::default()
+        };
         self.tell("", Body::Visit(visit));
         self.tell("", Body::Span(Span { activity: Activity::Running.into(), started_us }));
         let ended_us = self.now_us();

@@ -2,6 +2,8 @@
 
 use cutwin_cutting::significant;
 
+use cutwin_api::stream::Watch;
+
 use crate::{ProgramReport, Regime};
 
 /// Stands for a figure that is not known.
@@ -67,4 +69,19 @@ pub fn regime(regime: &Regime) -> [String; 3] {
     let signal = regime.load_signal.as_deref().unwrap_or_default();
     let usual_load = regime.load.map_or(UNKNOWN.into(), |value| load(signal, value));
     [speed(regime.spindle_rpm), feed(regime.feed_mm_rev), usual_load]
+}
+
+/// Whether a breakage would be seen, from the name that a tool's state gives that.
+pub fn watch(name: &str) -> &'static str {
+    match Watch::named(name) {
+        Watch::Watched => "watched",
+        Watch::Unspecified => "not watched yet, still learning",
+        Watch::TooLight => "not watched, the cut is too light",
+        Watch::NoLoad => "not watched, no steady load",
+    }
+}
+
+/// An RFC 3339 time, to the minute.
+pub fn minute(time: &str) -> String {
+    format!("{} UTC", time.replace('T', " ").get(..16).unwrap_or_default())
 }

@@ -36,6 +36,11 @@ impl Edge {
         }
     }
 
+    pub(crate) fn chip_at(&mut self, used: f64) {
+        self.breaks_at = Some(used);
+        self.falls_out = false;
+    }
+
     pub(crate) fn cut(&mut self, seconds: f64) {
         self.used += seconds / self.life_s;
     }

@@ -24,6 +24,8 @@ const PARTS_IN_A_BAR: u64 = 15;
 const ROUGHNESS_EVERY: u64 = 10;
 /// An edge this worn is heard from across the shop, and is changed with no alert.
 const RUINED_MM: f64 = 0.75;
+/// As a share of the life of its first edge.
+const NEWCOMER_BREAKS_AT: f64 = 0.4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Motion {
@@ -68,6 +70,8 @@ pub(crate) struct Machine {
     unreported_changes: BTreeSet<&'static str>,
     sensor: Option<Sensor>,
     pub(crate) awaits_override: bool,
+    /// Nobody has set it up, so nobody sends readings of its parts. It reports its program and positions.
+    pub(crate) is_newcomer: bool,
 }
 
 impl Machine {
@@ -97,11 +101,19 @@ impl Machine {
             unreported_changes: BTreeSet::new(),
             sensor,
             awaits_override: false,
+            is_newcomer: false,
             dice,
         };
         let first_wait_s = machine.dice.between(1.0, 20.0);
         machine.load_part(first_wait_s);
         machine
+    }
+
+    pub(crate) fn into_newcomer(mut self) -> Self {
+        self.is_newcomer = true;
+        self.stations.iter_mut().for_each(|station| station.is_governed = false);
+        self.stations[0].edge.chip_at(NEWCOMER_BREAKS_AT);
+        self
     }
 
     pub(crate) fn tools(&self) -> impl Iterator<Item = &'static str> {
@@ -233,6 +245,8 @@ impl Machine {
         };
         let power_kw = power_kw * self.dice.factor(0.015);
         let is_mill = self.job.is_milled();
+        let length_mm = station.pass.cut_s * rpm / 60.0 * station.pass.feed_mm_rev;
+        let z_mm = if motion == Motion::Cut { -done * length_mm } else { 2.0 };
         Sample {
             tool: station.pass.tool.into(),
             spindle_rpm: Some(spindle_rpm),
@@ -245,6 +259,9 @@ impl Machine {
             power_kw: if !is_mill { Some(rounded(power_kw, 3)) } else { None },
             load_pct: if is_mill { Some(rounded(100.0 * power_kw / RATED_KW, 1)) } else { None },
             cutting: if self.says_when_cutting { Some(motion == Motion::Cut) } else { None },
+            program: if self.is_newcomer { self.job.name.into() } else { String::new() },
+            x_mm: Some(station.pass.diameter_mm).filter(|_| self.is_newcomer),
+            z_mm: Some(rounded(z_mm, 3)).filter(|_| self.is_newcomer),
             ..Sample::default()
         }
     }
@@ -252,11 +269,12 @@ impl Machine {
     fn finish_part(&mut self, out: &mut Happenings) {
         self.parts += 1;
         out.events.push(Kind::Part(Part::default()));
-        for station in &self.stations {
+        for station in &mut self.stations {
+            station.parts_on_edge += 1;
             let tool = station.pass.tool;
             let vb_mm = station.edge.vb_mm();
             let mut is_good = true;
-            if let Some(size) = &station.pass.size {
+            if let Some(size) = station.pass.size.as_ref().filter(|_| !self.is_newcomer) {
                 let error_mm = station.size_error_mm(self.hardness, self.warmth, &mut self.dice);
                 is_good = error_mm.abs() <= size.tolerance_mm / 2.0;
                 if self.parts.is_multiple_of(size.gauged_every)
@@ -291,14 +309,16 @@ impl Machine {
 
     /// The operator's turn, between parts. Returns how long the machine waits for it.
     fn attend(&mut self, now_s: f64, out: &mut Happenings) -> f64 {
-        let mut to_change: Vec<bool> =
-            self.stations.iter().map(|station| station.edge.vb_mm() > RUINED_MM).collect();
+        let is_due = |station: &Station| {
+            station.edge.vb_mm() > RUINED_MM || (self.is_newcomer && station.is_due_by_habit())
+        };
+        let mut to_change: Vec<bool> = self.stations.iter().map(is_due).collect();
         for task in self.operator.ready(now_s) {
             match task {
                 Task::Gauge { feature } => self.asked_to_gauge.push(feature),
                 Task::OwnUp { tool } => {
                     if self.unreported_changes.remove(tool.as_str()) {
-                        out.events.push(Kind::ToolChange(ToolChange { tool }));
+                        out.events.push(Kind::ToolChange(ToolChange::of(tool)));
                     }
                 }
                 Task::Offset { feature, change_mm } => self.enter_offset(feature, change_mm, out),
@@ -332,14 +352,14 @@ impl Machine {
         let tool = station.pass.tool;
         let feature = station.pass.size.as_ref().map(|size| size.id);
         let reported = !(self.bad_luck && self.dice.chance(0.04));
-        if reported && self.dice.chance(0.3) {
+        if reported && !self.is_newcomer && self.dice.chance(0.3) {
             let vb_mm = rounded((station.edge.vb_mm() + self.dice.normal(0.01)).max(0.0), 2);
             out.events.push(Kind::Wear(WearReading { tool: tool.into(), vb_mm }));
         }
         out.facts.push((tool, station.edge_number, Fact::Changed { reported }));
         if reported {
             self.unreported_changes.remove(tool);
-            out.events.push(Kind::ToolChange(ToolChange { tool: tool.into() }));
+            out.events.push(Kind::ToolChange(ToolChange::of(tool)));
         } else {
             self.unreported_changes.insert(tool);
         }

@@ -17,6 +17,8 @@ use crate::{
 const MACHINES_IN_A_CELL: usize = 50;
 /// The second lathe that makes pins.
 const WITH_SENSOR: usize = JOBS.len();
+/// The second lathe that makes bushes.
+const NEWCOMER: usize = 2 * JOBS.len() - 1;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -32,6 +34,8 @@ pub struct Settings {
     pub obeys_advice: bool,
     /// One lathe has an accelerometer, and chatters now and then.
     pub chatters: bool,
+    /// One lathe has no operations in the plant file, and breaks its first edge.
+    pub has_newcomer: bool,
 }
 
 impl Settings {
@@ -45,6 +49,7 @@ impl Settings {
             size_drifts: true,
             obeys_advice: false,
             chatters: false,
+            has_newcomer: false,
         }
     }
 }
@@ -91,7 +96,13 @@ impl Shop {
             } else {
                 None
             };
-            Machine::new(id, job, settings, Dice::new(settings.seed, index as u64), sensor)
+            let machine =
+                Machine::new(id, job, settings, Dice::new(settings.seed, index as u64), sensor);
+            if settings.has_newcomer && index == NEWCOMER {
+                machine.into_newcomer()
+            } else {
+                machine
+            }
         };
         Self {
             machines: (0..settings.machines).map(machine).collect(),
@@ -111,8 +122,9 @@ impl Shop {
                 0 => area.to_owned(),
                 nth => format!("{area}-{}", nth + 1),
             };
+            let typed = machine.job.passes.iter().filter(|_| !machine.is_newcomer);
             let operations: Vec<String> =
-                machine.job.passes.iter().map(|pass| machine.job.operation_id(pass)).collect();
+                typed.map(|pass| machine.job.operation_id(pass)).collect();
             let _ = writeln!(
                 text,
                 "\n[[machine]]\nid = {:?}\ncell = {cell:?}\noperations = {operations:?}",
@@ -122,6 +134,11 @@ impl Shop {
         JOBS.iter()
             .take(self.machines.len())
             .fold(text, |text, job| text + &job.operations(self.obeys_advice))
+    }
+
+    /// The machine that has no set-up, if there is one.
+    pub fn newcomer(&self) -> Option<&str> {
+        self.machines.iter().find(|machine| machine.is_newcomer).map(|machine| machine.id.as_str())
     }
 
     pub fn elapsed_s(&self) -> f64 {
@@ -183,11 +200,9 @@ impl Shop {
             for tick in ticks.clone() {
                 let mut happenings = Happenings::default();
                 if tick == 0 {
-                    happenings.events.extend(
-                        machine
-                            .tools()
-                            .map(|tool| Kind::ToolChange(ToolChange { tool: tool.into() })),
-                    );
+                    happenings
+                        .events
+                        .extend(machine.tools().map(|tool| Kind::ToolChange(ToolChange::of(tool))));
                 }
                 machine.tick(tick as f64 * TICK_S, &mut happenings);
                 let time_us = self.start_us + time::micros(tick as f64 * TICK_S);

@@ -9,6 +9,9 @@ use crate::{
     jobs::{IMMERSION, Job, Pass},
 };
 
+/// The share of a usual life after which an edge is changed by habit.
+const HABIT: f64 = 0.7;
+
 #[derive(Debug)]
 pub(crate) struct Station {
     pub(crate) pass: &'static Pass,
@@ -16,6 +19,7 @@ pub(crate) struct Station {
     /// Counts this station's edges, from 1.
     pub(crate) edge_number: u32,
     pub(crate) offset_mm: f64,
+    pub(crate) parts_on_edge: u32,
     usual_life_s: f64,
     sharp_force_n: f64,
     /// The share of force that each millimetre of wear adds.
@@ -53,6 +57,7 @@ impl Station {
             edge: Edge::new(usual_life_s, settings.breakage, dice),
             edge_number: 1,
             offset_mm: 0.0,
+            parts_on_edge: 0,
             usual_life_s,
             sharp_force_n: handbook_n * teeth_in_cut * dice.factor(0.1),
             force_per_wear: dice.between(0.7, 1.6),
@@ -73,6 +78,12 @@ impl Station {
         self.edge = Edge::new(self.usual_life_s, self.may_break, dice);
         self.edge_number += 1;
         self.offset_mm = 0.0;
+        self.parts_on_edge = 0;
+    }
+
+    /// For an operator who goes by the count of parts.
+    pub(crate) fn is_due_by_habit(&self) -> bool {
+        f64::from(self.parts_on_edge) * self.pass.cut_s >= HABIT * self.usual_life_s
     }
 
     pub(crate) fn spindle_rpm(&self) -> f64 {

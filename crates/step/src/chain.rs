@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, sync::Arc};
 
 use cutwin_api::{Publication, Stage};
-use cutwin_plant::{Machine, Plant, SetUp, Timing};
+use cutwin_plant::{Machine, Plant, SetUp};
 
 use crate::{
     Counts, Event, Format, Outputs, Part, Service, ServiceState, SharedStates, StateError,
@@ -138,8 +138,7 @@ impl Chain {
 /// A machine that the plant file lacks has no operations.
 fn planned(plant: &Plant, cell: &str, id: &str) -> Arc<Machine> {
     plant.machines.get(id).cloned().unwrap_or_else(|| {
-        let bare =
-            SetUp { cell: cell.to_owned(), timing: Timing::default(), operations: Vec::new() };
+        let bare = SetUp { cell: cell.to_owned(), ..SetUp::default() };
         Arc::new(Machine::from_set_up(id, &bare))
     })
 }

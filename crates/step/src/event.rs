@@ -1,12 +1,12 @@
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use cutwin_api::{
     stream::{
-        Blindness, Chatter, Cycle, Gap, InferredParts, Overload, RefusedReading, Span,
+        Blindness, Chatter, Cycle, Gap, InferredParts, LoadFault, Overload, RefusedReading, Span,
         VibrationFrame, Visit, Window,
     },
     v1::{
-        Acknowledge, FeedAdvice, Finish, Gauge, Offset, Roughness, SizeForecast, TeachIn,
+        Acknowledge, FeedAdvice, Finish, Gauge, Lessons, Offset, Roughness, SizeForecast, TeachIn,
         ToolChange, ToolWear, TrialPass, Undo, WearReading,
     },
 };
@@ -73,6 +73,8 @@ pub enum Body {
     Gap(Gap),
     Blindness(Blindness),
     Overload(Overload),
+    LoadFault(LoadFault),
+    Lessons(Lessons),
     Vibration(VibrationFrame),
 }
 
@@ -87,8 +89,6 @@ pub struct NewSetUp {
 pub struct FinishedPart {
     /// Empty if the machine gave none.
     pub serial: String,
-    /// How long each tool fed through air in it.
-    pub air_s: BTreeMap<String, f64>,
     pub cycle: Cycle,
 }
 
@@ -126,6 +126,11 @@ impl Event {
     /// Whether it comes with any running machine, so that nobody waits for it.
     pub fn is_routine(&self) -> bool {
         matches!(self.body, Body::Window(_) | Body::Visit(_) | Body::Span(_))
+    }
+
+    /// Whether a machine may have to be stopped for it.
+    pub fn is_urgent(&self) -> bool {
+        matches!(self.body, Body::LoadFault(_))
     }
 
     /// The id whose state this event hands over to its own machine.

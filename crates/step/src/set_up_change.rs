@@ -34,11 +34,11 @@ impl<'a> SetUpChange<'a> {
         Self { before, after, new_ids }
     }
 
-    /// Whether the operation, which has this id now, was there before and stated otherwise.
-    pub fn is_edited(&self, id: &str) -> bool {
+    /// The operation that has this id now as it was before, if it was stated otherwise.
+    pub fn before_edit(&self, id: &str) -> Option<&Operation> {
         let old_id = self.new_ids.iter().find(|(_, new)| *new == id).map_or(id, |(old, _)| old);
-        let both = self.before.find_operation(old_id).zip(self.after.find_operation(id));
-        both.is_some_and(|(old, new)| old.spec != new.spec)
+        let new = self.after.find_operation(id)?;
+        self.before.find_operation(old_id).filter(|old| old.spec != new.spec)
     }
 
     pub fn respell_tool(&self, tool: &mut String) {
@@ -65,7 +65,8 @@ impl<'a> SetUpChange<'a> {
 fn is_same_work(old: &Operation, new: &Operation) -> bool {
     tool_name(&old.tool) == tool_name(&new.tool)
         && old.program == new.program
-        && old.spec.material.name == new.spec.material.name
+        && (old.spec.material.name == new.spec.material.name
+            || !old.spec.origins.material.is_known())
 }
 
 /// An entry that moves replaces any that had its new key.

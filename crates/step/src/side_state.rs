@@ -19,6 +19,17 @@ impl SideState {
         self.parts.insert(name, bytes);
     }
 
+    pub fn remove(&mut self, name: &str) {
+        if self.parts.remove(name).is_some() {
+            self.changed.insert(name.to_owned());
+        }
+    }
+
+    /// The size of all its parts.
+    pub fn bytes(&self) -> usize {
+        self.parts.values().map(Vec::len).sum()
+    }
+
     pub(crate) fn load(&mut self, name: &str, bytes: &[u8]) {
         self.parts.insert(name.into(), bytes.into());
     }

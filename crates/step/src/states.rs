@@ -105,18 +105,19 @@ impl<S: ServiceState> MachineState<S> {
         self.state.change_set_up(&SetUpChange::new(before.as_ref().unwrap_or(after), after));
     }
 
-    /// Whether a set-up that means the same is in force.
+    /// Whether a set-up that means the same is in force, whatever has been learnt to complete it.
     pub fn has_set_up_of(&mut self, machine: &Arc<Machine>) -> bool {
         let Some(own) = self.set_up.as_mut().filter(|_| !self.is_retired) else { return false };
         if Arc::ptr_eq(own, machine) {
             return true;
         }
-        let is_same = own.set_up() == machine.set_up();
-        if is_same {
+        let set_up = own.set_up();
+        let planned = machine.set_up();
+        if set_up == planned {
             // So that the next comparison is quick, and one copy serves.
             *own = machine.clone();
         }
-        is_same
+        set_up.as_typed() == planned
     }
 
     fn replace_state(&mut self, state: S) -> S {

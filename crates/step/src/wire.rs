@@ -62,7 +62,6 @@ fn to_message(event: Event) -> stream::Event {
         }),
         Body::Retirement => Wire::Retirement(stream::Retirement {}),
         Body::Part(part) => {
-            message.air_s = part.air_s;
             message.cycle = Some(part.cycle);
             Wire::Part(v1::Part { part: part.serial })
         }
@@ -83,6 +82,8 @@ fn to_message(event: Event) -> stream::Event {
         Body::Gap(body) => Wire::Gap(body),
         Body::Blindness(body) => Wire::Blindness(body),
         Body::Overload(body) => Wire::Overload(body),
+        Body::LoadFault(body) => Wire::LoadFault(body),
+        Body::Lessons(body) => Wire::Lessons(body),
         Body::Vibration(body) => Wire::Vibration(body),
     });
     message
@@ -98,11 +99,9 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
             })
         }
         Wire::Retirement(_) => Body::Retirement,
-        Wire::Part(part) => Body::Part(FinishedPart {
-            serial: part.part,
-            air_s: event.air_s,
-            cycle: event.cycle.unwrap_or_default(),
-        }),
+        Wire::Part(part) => {
+            Body::Part(FinishedPart { serial: part.part, cycle: event.cycle.unwrap_or_default() })
+        }
         Wire::InferredParts(body) => Body::InferredParts(body),
         Wire::RefusedReading(body) => Body::RefusedReading(body),
         Wire::Undo(body) => Body::Undo(body),
@@ -120,6 +119,8 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
         Wire::Gap(body) => Body::Gap(body),
         Wire::Blindness(body) => Body::Blindness(body),
         Wire::Overload(body) => Body::Overload(body),
+        Wire::LoadFault(body) => Body::LoadFault(body),
+        Wire::Lessons(body) => Body::Lessons(body),
         Wire::Vibration(body) => Body::Vibration(body),
     };
     Ok(Event {

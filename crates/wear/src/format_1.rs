@@ -41,7 +41,7 @@ impl OldTool {
         let operation = machine.find_operation(&wear.operation).or_else(renamed);
         let operation = operation.unwrap_or(machine.operation_by_id(""));
         wear.operation.clone_from(&operation.id);
-        wear.assumed = operation.is_assumed();
+        wear.assumed = !operation.is_described();
         // The drift of a size was in millimetres already.
         let unit = |signal: &str, regime: Regime| {
             if Load::SIGNALS.contains(&signal) {
@@ -63,7 +63,7 @@ impl OldTool {
             edge,
             works: Works(BTreeMap::from([(operation.id.clone(), work)])),
             tally: self.tally,
-            replaced: None,
+            ..Tool::default()
         }
     }
 }

@@ -2,9 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use cutwin_cutting::{Usual, wear::Lessons};
+use cutwin_cutting::{
+    Usual,
+    wear::{Lessons, Teachers},
+};
 use cutwin_plant::{Machine, Operation};
 use serde::{Deserialize, Serialize};
+
+use crate::life::Life;
 
 /// On a tool with several passes, the mix of them is judged over about this much cutting.
 const MIX_MEMORY_S: f64 = 1800.0;
@@ -16,6 +21,8 @@ pub(crate) struct Work {
     pub(crate) cut_per_part_s: Usual,
     pub(crate) cycle_s: Usual,
     pub(crate) mix: PassMix,
+    /// Where no life is typed: the one to expect until an edge is measured.
+    pub(crate) life_guess_s: Option<f64>,
 }
 
 /// How much faster a tool's passes wear it, all together, than its final pass alone would.
@@ -47,17 +54,31 @@ impl Works {
         self.0.entry(operation.to_owned()).or_default()
     }
 
-    /// The operation's lessons, fitted with the help of the tool's other operations.
-    pub(crate) fn lessons(&mut self, machine: &Machine, operation: &Operation) -> &mut Lessons {
-        if !self.of(&operation.id).lessons.is_fitted() {
-            let mut own = std::mem::take(&mut self.of(&operation.id).lessons);
-            let mut related = Vec::new();
-            for (id, work) in &self.0 {
-                related.extend(
-                    machine.find_operation(id).map(|other| (other.wear_plan(), &work.lessons)),
-                );
+    /// The operation's lessons, fitted with the help of the tool's other operations and its family.
+    pub(crate) fn lessons(
+        &mut self,
+        machine: &Machine,
+        operation: &Operation,
+        life: &Life,
+    ) -> &mut Lessons {
+        let work = self.of(&operation.id);
+        if !work.lessons.is_fitted() {
+            let mut own = std::mem::take(&mut work.lessons);
+            let mut teachers = Teachers {
+                related: Vec::new(),
+                borrowed: life.borrowed_records(operation.is_described()),
+                expected_log_pace: work
+                    .life_guess_s
+                    .map_or(0.0, |life_s| (operation.life.life_s / life_s).ln()),
+            };
+            // A pace is against a plan, so it carries over only between plans that somebody made.
+            let is_planned =
+                |one: &Operation| one.is_described() && one.spec.origins.life.is_typed();
+            for (id, work) in self.0.iter().filter(|_| is_planned(operation)) {
+                let other = machine.find_operation(id).filter(|other| is_planned(other));
+                teachers.related.extend(other.map(|other| (other.wear_plan(), &work.lessons)));
             }
-            own.refit(&operation.wear_plan(), &related);
+            own.refit(&operation.wear_plan(), &teachers);
             self.of(&operation.id).lessons = own;
         }
         &mut self.of(&operation.id).lessons

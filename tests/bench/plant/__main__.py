@@ -11,6 +11,7 @@ MEASURES = {
     "scale": real_time.ten_thousand_machines,
     "cost": real_time.beside_the_first_release,
     "feed": real_time.feed_advice,
+    "breakage": real_time.breakage,
     "replay": long_runs.replay,
     "month": long_runs.month,
 }

@@ -2,6 +2,7 @@
 latency runs from that date."""
 
 import json
+import random
 import statistics
 import time
 from datetime import datetime
@@ -133,3 +134,36 @@ def feed_advice(machines=50, seconds=60):
         assert not any(m.feed.withheld for m in rig.grpc.call("Gateway.ListMachines").machines)
         overrides = [(at, json.loads(payload)) for at, payload in wire.heard]
         yield latency("load sample to feed advice", overrides, 19 * machines * seconds, 10)
+
+
+def breakage(machines=50, seconds=45):
+    """Machines with no set-up send single samples at 100 Hz. Each cuts for 2.5 s of a 3 s cycle,
+    and from its eighth part on, every other one has a load that jumps by half in mid-cut."""
+    with Rig() as rig:
+        entries = "".join(f'[[machine]]\nid = "m{n}"\n' for n in range(machines))
+        rig.start_twin(f'site = "shop"\n{entries}')
+        wire, dice, broke_at = rig.wire("alerts/+/+/tool_broken"), random.Random(1), {}
+        first = seconds_from_now(1)[0]
+        for slot in range(1000 * seconds):
+            due, messages = first + slot / 1000, []
+            for n in range(slot % 10, machines, 10):
+                part, tick = divmod(slot // 10 + 5 * n, 300)
+                is_cutting, breaks = tick >= 50, part >= 8 and part % 2 == 0
+                if breaks and tick == 200:
+                    broke_at.setdefault(f"m{n}", []).append(due)
+                cut_kw = is_cutting * (3 if breaks and tick >= 200 else 2)
+                signals = {"spindle_rpm": 2000, "feed_mm_rev": 0.2 * is_cutting}
+                power_kw = round((0.6 + cut_kw) * dice.gauss(1, 0.02), 3)
+                payloads = [workload.event("sample", due, tool="T3", power_kw=power_kw, **signals)]
+                payloads += [workload.event("part", due + 1e-4)] * (tick == 299)
+                messages += [wire.message(f"m{n}", payload) for payload in payloads]
+            wire.listen_until(due)
+            wire.send(b"".join(messages))
+        wire.listen_until(time.time() + 0.5)
+        heard = [(at, json.loads(payload)["data"]) for at, payload in wire.heard]
+        raised = [(at, alert["machine"]) for at, alert in heard if alert["state"] == "raised"]
+        count = sum(moment < due - 0.1 for moments in broke_at.values() for moment in moments)
+        yield f"{len(raised)} alerts for {count} breakages", 0 <= len(raised) - count <= 1
+        since = [(at, max(one for one in broke_at[name] if one < at)) for at, name in raised]
+        dated = [(at, {"time": f"{workload.stamp(moment)}Z"}) for at, moment in since]
+        yield latency("breakage to alert", dated, count, 100)

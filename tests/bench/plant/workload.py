@@ -16,6 +16,7 @@ diameter_mm = 25
 depth_mm = 0.4
 speed_m_min = 160
 feed_mm_rev = 0.12
+tool_life_min = 45
 ra_max_um = 1.6
 {}
 [[operation.feature]]

@@ -163,6 +163,7 @@ impl<I: Intake> Worker<I> {
         let mut events = std::mem::take(&mut pending.out.events);
         for mut event in events.drain(..) {
             pending.after.oldest_taken_us.get_or_insert(event.taken_us);
+            pending.is_overdue |= event.is_urgent();
             if self.chain.has_followers() {
                 pending.journal.add(&event);
                 self.unsaved.note_event(&event);

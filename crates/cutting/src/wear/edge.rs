@@ -56,9 +56,28 @@ impl Edge {
         self.watch.condition
     }
 
-    /// For a tool that was seen to feed through air where it should have cut.
-    pub fn report_missing(&mut self) {
-        self.watch.condition = Condition::Missing;
+    /// While it is not sound, its load is no evidence of wear.
+    pub fn set_condition(&mut self, condition: Condition) {
+        self.watch.set_condition(condition);
+    }
+
+    /// Its work in this operation, if its wear was measured. Another machine's loads have another
+    /// size, so only their rise is given.
+    pub fn measured_record(&self) -> Option<Record> {
+        let mut record = Some(&self.record).filter(|record| record.is_measured())?.clone();
+        for origin in record.signals.iter_mut().filter_map(|signal| signal.origin.as_mut()) {
+            origin.log_level = None;
+        }
+        Some(record)
+    }
+
+    pub fn last_measured_mm(&self) -> Option<f64> {
+        self.record.measured().last().map(|(_, vb_mm)| vb_mm)
+    }
+
+    /// Whether it came to this operation with wear from another.
+    pub fn came_worn(&self) -> bool {
+        self.record.start_mm > 0.0
     }
 
     /// The load has moved for a reason other than wear. The next is taken to show just the wear expected.
@@ -81,7 +100,7 @@ impl Edge {
         let old = std::mem::replace(self, Self::fresh(next));
         self.record.start_mm = vb_mm;
         self.highest_mm = vb_mm;
-        self.watch.condition = old.condition();
+        self.set_condition(old.condition());
         left.add(old.record);
     }
 

@@ -7,13 +7,15 @@ use super::{
     channel::Channel,
     edge::Measurement,
     fit::{Fused, softened},
-    lessons::Fit,
+    lessons::{Fit, Teachers},
     plan::factor,
     record::{Point, RecordedSignal},
     watch::{Finding, LoadNoise, Pause},
 };
 use crate::Z_90;
 
+/// The share of a whole measured edge from which a pace is a measured one.
+const MEASURED_FROM: f64 = 0.5;
 const SIGNALS_MAX: usize = 32;
 const READING_STD_DEV_MM: f64 = 0.012;
 /// An edge's own pace and the usual one count alike once this share of a life is spent.
@@ -63,9 +65,9 @@ impl<'a> WearEstimator<'a> {
     /// Lessons that are not fitted are fitted alone, with no related operation.
     pub fn new(plan: &WearPlan<'a>, lessons: &'a mut Lessons, edge: &'a mut Edge) -> Self {
         let Lessons { edges, load_noise, fit } = lessons;
-        let fit = fit.get_or_insert_with(|| Fit::new(plan, &[], edges));
+        let fit = fit.get_or_insert_with(|| Fit::new(plan, edges, &Teachers::default()));
         edge.record.read_under(plan);
-        edge.record.log_pace = fit.plain.pace.log_pace(&edge.record.factors);
+        edge.record.log_pace = fit.plain.pace.own_log_pace(&edge.record.factors);
         Self { law: plan.law, fit, load_noise, edge }
     }
 
@@ -98,13 +100,13 @@ impl<'a> WearEstimator<'a> {
         for (name, value) in factors {
             record.factors.entry(name).or_insert(value * share);
         }
-        record.log_pace = self.fit.plain.pace.log_pace(&record.factors);
+        record.log_pace = self.fit.plain.pace.own_log_pace(&record.factors);
     }
 
     /// Takes the loads of the latest cutting. On a regime's first sight they are taken to show no
     /// more wear than expected, so a change of regime is never mistaken for wear.
     ///
-    /// With `watched`, the first load is checked for breakage, and the result is true when it shows
+    /// With `watched`, the first load is checked for a jump, and the result is true when it shows
     /// that a fresh edge has cut this part and the one before.
     pub fn observe_loads(
         &mut self,
@@ -171,6 +173,11 @@ impl<'a> WearEstimator<'a> {
         if self.edge.condition() == Condition::Sound {
             self.keep_point(Some(now_mm));
         }
+    }
+
+    /// Whether its pace rests on measured edges of this very work.
+    pub fn is_pace_measured(&self) -> bool {
+        self.fit.plain.pace.own_worth >= MEASURED_FROM
     }
 
     /// Forgets the latest measurement of this edge's wear.
@@ -254,7 +261,11 @@ impl<'a> WearEstimator<'a> {
         if let Some(regression) = &self.fit.regression {
             regression.refine(self.law, &self.edge.record, &point, &mut fused);
         }
-        Fused { vb_mm: softened(self.law, fused.vb_mm), std_dev: fused.std_dev.min(1.5), ..fused }
+        Fused {
+            vb_mm: softened(self.law, fused.vb_mm),
+            std_dev: fused.std_dev.hypot(self.fit.plain.borrowed_std_dev()).min(1.5),
+            ..fused
+        }
     }
 
     /// The present, with each signal carried on from where it was last seen.

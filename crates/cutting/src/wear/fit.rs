@@ -14,6 +14,8 @@ use super::{
 const EDGE_STD_DEV: f64 = 0.18;
 const PLAN_STD_DEV: f64 = 0.22;
 const UNTRIED_STD_DEV: f64 = 0.6;
+/// The same, of the part of a pace that is peculiar to one operation.
+const BORROWED_STD_DEV: f64 = 0.6;
 /// With this many measured edges, each is judged by the pace of the others.
 const EDGES_TO_CROSS_CHECK: f64 = 3.0;
 /// What a guess at a signal's gain counts for beside one edge.
@@ -52,13 +54,14 @@ impl PlainFit {
     pub(super) fn new(law: &WearLaw, expected_log_pace: f64, records: &mut [Record]) -> Self {
         let pace = Pace::fit(law, expected_log_pace, records.iter());
         for index in 0..records.len() {
-            let factors = &records[index].factors;
+            let record = &records[index];
             records[index].log_pace =
                 if records[index].is_measured() && pace.worth >= EDGES_TO_CROSS_CHECK {
                     let others = records[..index].iter().chain(&records[index + 1..]);
-                    Pace::fit(law, expected_log_pace, others).log_pace(factors)
+                    Pace::fit(law, expected_log_pace, others)
+                        .log_pace(&record.factors, record.operation)
                 } else {
-                    pace.log_pace(factors)
+                    pace.log_pace(&record.factors, record.operation)
                 };
         }
         let errors = records.iter().filter_map(|record| {
@@ -170,9 +173,14 @@ impl PlainFit {
         }
     }
 
+    /// What is added to the doubt while the pace rests on other operations' edges.
+    pub(super) fn borrowed_std_dev(&self) -> f64 {
+        BORROWED_STD_DEV * self.pace.share_left_out()
+    }
+
     /// One deviation of the logarithm of a fresh edge's life.
     pub(super) fn life_std_dev(&self) -> f64 {
-        (self.clock_variance + self.pace_variance).sqrt()
+        (self.clock_variance + self.pace_variance).sqrt().hypot(self.borrowed_std_dev())
     }
 }
 

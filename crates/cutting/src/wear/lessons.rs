@@ -3,16 +3,25 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Edge, WearPlan, fit::PlainFit, pace::Pace, record::Record, regression::Regression,
-    watch::LoadNoise,
+    Edge, WearPlan, fit::PlainFit, record::Record, regression::Regression, watch::LoadNoise,
 };
 
 const EDGES_KEPT: usize = 24;
 /// Measured edges are rare, so the others may not crowd them out beyond this many.
 const UNMEASURED_EDGES_KEPT: usize = 8;
-/// Whoever misjudged a tool's life in one operation has probably misjudged it in the next, but
-/// much of the error was that work's own.
-const SHARE_OF_RELATED_PACE: f64 = 0.5;
+/// An operation with this many measured edges of its own needs no others.
+const EDGES_TO_STAND_ALONE: usize = 8;
+
+/// What else bears on an operation, besides its own edges.
+#[derive(Default)]
+pub struct Teachers<'a> {
+    /// The same tool's other operations.
+    pub related: Vec<(WearPlan<'a>, &'a Lessons)>,
+    /// The same work on other machines.
+    pub borrowed: Vec<&'a Record>,
+    /// The logarithm of the pace that holds until an edge is measured.
+    pub expected_log_pace: f64,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -41,9 +50,8 @@ impl Lessons {
         self.fit = None;
     }
 
-    /// `related` has the same tool's other operations. They give the pace until this one has its own.
-    pub fn refit(&mut self, plan: &WearPlan<'_>, related: &[(WearPlan<'_>, &Self)]) {
-        self.fit = Some(Fit::new(plan, related, &mut self.edges));
+    pub fn refit(&mut self, plan: &WearPlan<'_>, teachers: &Teachers<'_>) {
+        self.fit = Some(Fit::new(plan, &self.edges, teachers));
     }
 
     /// For edges that cut before the tool had an operation: they are taken to have done this one.
@@ -76,27 +84,39 @@ impl Lessons {
         self.forget_fit();
     }
 
-    fn own_pace(&self, plan: &WearPlan<'_>) -> Pace {
-        let mut edges = self.edges.clone();
-        edges.iter_mut().for_each(|record| record.read_under(plan));
-        Pace::fit(plan.law, 0.0, edges.iter())
+    /// The newest first.
+    fn measured(&self) -> impl Iterator<Item = &Record> {
+        self.edges.iter().rev().filter(|record| record.is_measured())
     }
 }
 
 impl Fit {
-    pub(super) fn new(
-        plan: &WearPlan<'_>,
-        related: &[(WearPlan<'_>, &Lessons)],
-        edges: &mut [Record],
-    ) -> Self {
-        let paces: Vec<Pace> =
-            related.iter().map(|(plan, lessons)| lessons.own_pace(plan)).collect();
-        let worth: f64 = paces.iter().map(|pace| pace.worth).sum();
-        let weighted: f64 = paces.iter().map(|pace| pace.worth * pace.usual).sum();
-        let expected_log_pace = SHARE_OF_RELATED_PACE * weighted / worth.max(1.0);
-
-        edges.iter_mut().for_each(|record| record.read_under(plan));
-        let plain = PlainFit::new(plan.law, expected_log_pace, edges);
-        Self { regression: Regression::fit(plan.law, &plain, edges), plain }
+    /// Edges of other operations are fitted together with its own, each against its own plan. So
+    /// what regime and load have shown in one serves in all.
+    pub(super) fn new(plan: &WearPlan<'_>, own: &[Record], teachers: &Teachers<'_>) -> Self {
+        let read = |record: &Record, plan: &WearPlan<'_>, operation: usize| {
+            let mut record = Record { operation, ..record.clone() };
+            record.read_under(plan);
+            record
+        };
+        let mut edges: Vec<Record> = own.iter().map(|record| read(record, plan, 0)).collect();
+        let measured = own.iter().filter(|record| record.is_measured()).count();
+        let borrowed = teachers.borrowed.iter().take(EDGES_TO_STAND_ALONE.saturating_sub(measured));
+        let measured = measured + borrowed.len();
+        edges.extend(borrowed.map(|record| read(record, plan, 0)));
+        // The newest of each first, so that all of them have a say.
+        let mut related = Vec::new();
+        for (index, (plan, lessons)) in teachers.related.iter().enumerate() {
+            related.extend(
+                lessons.measured().enumerate().map(|(nth, record)| (nth, index + 1, plan, record)),
+            );
+        }
+        related.sort_by_key(|(nth, ..)| *nth);
+        related.truncate(if measured < EDGES_TO_STAND_ALONE { EDGES_KEPT - measured } else { 0 });
+        edges.extend(
+            related.into_iter().map(|(_, operation, plan, record)| read(record, plan, operation)),
+        );
+        let plain = PlainFit::new(plan.law, teachers.expected_log_pace, &mut edges);
+        Self { regression: Regression::fit(plan.law, &plain, &edges), plain }
     }
 }

@@ -4,6 +4,7 @@
 //! Both hold only what was seen: seconds, millimetres, speeds and loads. The typed tool life comes
 //! in through a [`WearPlan`] each time that they are used, so correcting it falsifies neither.
 
+mod blend;
 mod channel;
 mod edge;
 mod estimator;
@@ -22,6 +23,7 @@ mod watch;
 pub use edge::Edge;
 pub use estimator::{Interval, Signal, WearEstimate, WearEstimator};
 pub use law::{ToolLife, WearLaw};
-pub use lessons::Lessons;
+pub use lessons::{Lessons, Teachers};
 pub use plan::{Factors, WearPlan};
+pub use record::Record;
 pub use watch::{Condition, Pause};

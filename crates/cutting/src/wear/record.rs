@@ -3,13 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Factors, WearLaw, WearPlan};
+use crate::possible;
 
 const POINTS: usize = 16;
+const LONGEST_AGE_S: f64 = 1e9;
+const LARGEST_FACTOR: f64 = 100.0;
+const NAMES_MAX: usize = 8;
 
 /// Its times are *ages*: seconds of cutting at the record's own speed and feed. Cutting in another
 /// regime counts as the seconds that would have worn the edge as much.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Record {
+pub struct Record {
     pub(super) speed_m_min: f64,
     pub(super) feed_mm_rev: f64,
     /// The wear that other operations had left on the edge.
@@ -26,6 +30,9 @@ pub(super) struct Record {
     /// The logarithm of how many times faster than planned other edges say that this one wears.
     #[serde(skip)]
     pub(super) log_pace: f64,
+    /// In a fit: 0 for the operation's own edges, and another number for each related operation's.
+    #[serde(skip)]
+    pub(super) operation: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +61,33 @@ pub(super) struct Point {
 }
 
 impl Record {
+    /// For one from another machine: whether an edge could have left it.
+    pub fn is_possible(&self) -> bool {
+        let is_age = |age_s: f64| (0.0..=LONGEST_AGE_S).contains(&age_s);
+        let is_small = |value: f64| value.abs() <= LARGEST_FACTOR;
+        let is_point = |point: &Point| {
+            is_age(point.age_s)
+                && point.vb_mm.is_none_or(|vb_mm| possible::VB_MM.contains(&vb_mm))
+                && point.rises.iter().flatten().all(|rise| is_small((*rise).into()))
+        };
+        let is_signal = |signal: &RecordedSignal| {
+            let is_origin =
+                |origin: Origin| is_age(origin.age_s) && origin.log_level.is_none_or(is_small);
+            is_small(signal.gain_guess) && signal.origin.is_none_or(is_origin)
+        };
+        let are_factors = |factors: &Factors| {
+            factors.len() <= NAMES_MAX && factors.values().copied().all(is_small)
+        };
+        possible::SPEED_M_MIN.contains(&self.speed_m_min)
+            && possible::FEED_MM_REV.contains(&self.feed_mm_rev)
+            && possible::VB_MM.contains(&self.start_mm)
+            && [&self.first_factors, &self.factors].into_iter().all(are_factors)
+            && self.signals.len() <= NAMES_MAX
+            && self.signals.iter().all(is_signal)
+            && self.points.len() <= POINTS
+            && self.points.iter().all(is_point)
+    }
+
     /// Takes all of its cutting to have been in the plan's programmed regime.
     pub(super) fn assume_regime(&mut self, plan: &WearPlan<'_>) {
         self.speed_m_min = plan.programmed.speed_m_min;

@@ -1,9 +1,6 @@
-//! What measured edges teach beyond the plain plain_fit: the shape of their wear, and how regime and
-//! signals bear on it.
-//!
-//! Several ridge regressions correct the clock, each from its own choice of terms. Each is judged on
-//! the edges that it was not fitted to, and so is the plain estimate; all are then blended by merit.
-//! One choice uses no signal, so where the signals carry nothing the blend falls back on the clock.
+//! What measured edges teach beyond the plain fit: the shape of their wear, and how regime and
+//! signals bear on it. The terms of a regression that corrects the clock are here, and the choice
+//! between them is in [`blend`](super::blend).
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,30 +8,20 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{
     WearLaw,
-    fit::{Fused, PlainFit, pooled, softened},
+    blend::{Blend, Candidate},
+    fit::{Fused, PlainFit, softened},
     plan::factor,
     record::{Point, Record, mean},
 };
 
 const FEWEST_EDGES: usize = 2;
-const RIDGES: [f64; 2] = [0.03, 0.3];
-const CHOICES: [&[Term]; 4] = [
-    &[Term::Clock, Term::Shape],
-    &[Term::Clock, Term::Shape, Term::LogRise],
-    &[Term::Clock, Term::Shape, Term::Level],
-    &[Term::Clock, Term::Shape, Term::LogRise, Term::Rise, Term::Level],
-];
-/// A term that has varied by less than this is not magnified.
-const LEAST_SCALE: f64 = 0.02;
-/// How sharply a smaller error wins weight, for each edge.
-const SHARPNESS: f64 = 0.5;
 /// No regression may move the clock by more than this, on the scale of [`to_root`].
 const LARGEST_CORRECTION: f64 = 1.5;
 /// A regime this far outside those of the measured edges is new.
 const NEW_REGIME: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Term {
+pub(super) enum Term {
     /// The clock's own scale, which is hardly restrained.
     Clock,
     Shape,
@@ -70,31 +57,14 @@ struct SignalTerms {
     usual_log_level: Option<f64>,
 }
 
-#[derive(Clone, Debug)]
-struct Blend {
-    plain_share: f64,
-    weights: DVector<f64>,
-    /// The variance of its error on unseen edges, as a share of the wear.
-    variance: f64,
-    edges: f64,
-}
-
 /// One measured edge: a row for each measurement, on the scale of [`to_root`].
-struct MeasuredEdge {
-    terms: DMatrix<f64>,
+pub(super) struct MeasuredEdge {
+    pub(super) terms: DMatrix<f64>,
     clock: DVector<f64>,
     truth_mm: DVector<f64>,
     /// The corrections to the clock that the truth calls for, and that the plain estimate makes.
-    wanted: DVector<f64>,
-    plain: DVector<f64>,
-}
-
-struct Candidate {
-    weights: DVector<f64>,
-    is_plain: bool,
-    uses_levels: bool,
-    /// Its correction for each edge, when fitted to the others.
-    unseen: Vec<DVector<f64>>,
+    pub(super) wanted: DVector<f64>,
+    pub(super) plain: DVector<f64>,
 }
 
 impl Regression {
@@ -114,31 +84,10 @@ impl Regression {
             .map(|record| MeasuredEdge::new(law, plain_fit, &terms, record, kinds.len()))
             .collect();
 
-        let unseen = edges.iter().map(|edge| edge.plain.clone()).collect();
-        let mut candidates = vec![Candidate {
-            weights: DVector::zeros(kinds.len()),
-            is_plain: true,
-            uses_levels: false,
-            unseen,
-        }];
-        for choice in CHOICES {
-            candidates.extend(
-                RIDGES.iter().filter_map(|ridge| Candidate::fit(&edges, &kinds, choice, *ridge)),
-            );
-        }
-        let blend = |with_levels: bool| {
-            Blend::new(
-                law,
-                &edges,
-                candidates
-                    .iter()
-                    .filter(|candidate| with_levels || !candidate.uses_levels)
-                    .collect(),
-            )
-        };
+        let candidates = Candidate::all(&edges, &kinds);
         Some(Self {
-            in_known_regime: blend(true),
-            in_new_regime: blend(false),
+            in_known_regime: Blend::new(law, &edges, &candidates, true),
+            in_new_regime: Blend::new(law, &edges, &candidates, false),
             terms,
             checked_from_mm: mean(edges.iter().map(|edge| edge.truth_mm.min()))?,
         })
@@ -261,7 +210,7 @@ impl MeasuredEdge {
     }
 
     /// The mean square of `error(estimate, truth)` when the clock gets these corrections.
-    fn score(
+    pub(super) fn score(
         &self,
         law: &WearLaw,
         corrections: &DVector<f64>,
@@ -271,80 +220,6 @@ impl MeasuredEdge {
             error(corrected_mm(law, self.clock[row], corrections[row]), self.truth_mm[row]).powi(2)
         };
         mean((0..self.clock.len()).map(squared)).unwrap_or(0.0)
-    }
-}
-
-impl Candidate {
-    /// Each edge counts once, however often it was measured.
-    fn fit(edges: &[MeasuredEdge], kinds: &[Term], choice: &[Term], ridge: f64) -> Option<Self> {
-        let chosen: Vec<usize> =
-            (0..kinds.len()).filter(|index| choice.contains(&kinds[*index])).collect();
-        let tables: Vec<DMatrix<f64>> =
-            edges.iter().map(|edge| edge.terms.select_columns(&chosen)).collect();
-        let squares: Vec<DMatrix<f64>> =
-            tables.iter().map(|table| table.tr_mul(table) / table.nrows() as f64).collect();
-        let products: Vec<DVector<f64>> = tables
-            .iter()
-            .zip(edges)
-            .map(|(table, edge)| table.tr_mul(&edge.wanted) / table.nrows() as f64)
-            .collect();
-        let (mut square, product): (DMatrix<f64>, DVector<f64>) =
-            (squares.iter().sum(), products.iter().sum());
-        for (at, index) in chosen.iter().enumerate() {
-            let scale_squared = (square[(at, at)] / edges.len() as f64).max(LEAST_SCALE.powi(2));
-            square[(at, at)] +=
-                ridge * scale_squared * if kinds[*index] == Term::Clock { 0.01 } else { 1.0 };
-        }
-        let solve =
-            |square: DMatrix<f64>, product: DVector<f64>| Some(square.cholesky()?.solve(&product));
-        let without = |edge: usize| {
-            Some(&tables[edge] * solve(&square - &squares[edge], &product - &products[edge])?)
-        };
-        let unseen = (0..edges.len()).map(without).collect::<Option<_>>()?;
-
-        let mut weights = DVector::zeros(kinds.len());
-        chosen
-            .iter()
-            .zip(&solve(square, product)?)
-            .for_each(|(index, weight)| weights[*index] = *weight);
-        Some(Self { weights, is_plain: false, uses_levels: choice.contains(&Term::Level), unseen })
-    }
-}
-
-impl Blend {
-    /// The first candidate is the plain one.
-    fn new(law: &WearLaw, edges: &[MeasuredEdge], candidates: Vec<&Candidate>) -> Self {
-        let count = edges.len() as f64;
-        let merit = |candidate: &&Candidate| {
-            let error: f64 = edges
-                .iter()
-                .zip(&candidate.unseen)
-                .map(|(edge, unseen)| edge.score(law, unseen, |a, b| a - b))
-                .sum();
-            // Until there is evidence, the plain estimate is as likely as all the others together.
-            let head_start = if candidate.is_plain { (candidates.len() as f64).ln() } else { 0.0 };
-            head_start - SHARPNESS * count * error.max(1e-12).ln()
-        };
-        let merits: Vec<f64> = candidates.iter().map(merit).collect();
-        let best = merits.iter().copied().fold(f64::MIN, f64::max);
-        let total: f64 = merits.iter().map(|merit| (merit - best).exp()).sum();
-        let shares: Vec<f64> = merits.iter().map(|merit| (merit - best).exp() / total).collect();
-        let mixed = |part: &dyn Fn(&Candidate) -> DVector<f64>| -> DVector<f64> {
-            candidates.iter().zip(&shares).map(|(candidate, share)| part(candidate) * *share).sum()
-        };
-        let errors = edges.iter().enumerate().map(|(index, edge)| {
-            edge.score(
-                law,
-                &mixed(&|candidate| candidate.unseen[index].clone()),
-                |estimate, truth| (softened(law, truth) / softened(law, estimate)).ln(),
-            )
-        });
-        Self {
-            plain_share: shares[0],
-            weights: mixed(&|candidate| candidate.weights.clone()),
-            variance: pooled(errors, 0.0, 0.0),
-            edges: count,
-        }
     }
 }
 

@@ -163,7 +163,6 @@ fn a_change_of_regime_is_not_wear() {
         changed.part(0.5 * f64::from(is_heavy), Some(load * if is_heavy { 1.6 } else { 1.0 }));
         assert!((changed.estimate().vb_mm.best - steady.estimate().vb_mm.best).abs() < 0.01);
     }
-    assert_eq!(changed.edge.condition(), Condition::Sound);
 
     // Nor is a whole edge in a regime that was never seen.
     changed.change_edge();
@@ -187,20 +186,17 @@ fn a_measurement_narrows_the_interval_and_a_low_one_does_not_lower_the_wear() {
 }
 
 #[test]
-fn each_jump_in_load_gets_its_meaning() {
-    use Condition::{Broken, Missing, Sound};
-    for (loads, conditions) in [
-        ([1.7, 1.7, 1.7], [Broken, Broken, Broken]),
-        ([1.43, 1.44, 1.45], [Sound, Broken, Broken]),
-        ([1.43, 1.21, 1.21], [Sound, Sound, Sound]),
-        ([1.7, 1.21, 1.21], [Broken, Sound, Sound]),
-        ([0.05, 0.0, 1.21], [Missing, Missing, Sound]),
-        ([1.0, 1.21, 1.21], [Sound, Sound, Sound]),
-    ] {
+fn one_odd_load_is_no_wear_and_two_low_ones_are_a_fresh_edge() {
+    let wear_after = |loads: [f64; 3]| {
         let mut bench = Bench::half_worn();
-        let found = loads.map(|load| (bench.part(0.0, Some(load)), bench.edge.condition()));
-        assert_eq!(found, conditions.map(|condition| (false, condition)), "{loads:?}");
+        assert_eq!(loads.map(|load| bench.part(0.0, Some(load))), [false; 3]);
+        bench.estimate().vb_mm.best
+    };
+    let usual_mm = wear_after([1.21; 3]);
+    for odd in [1.7, 1.0, 0.05] {
+        assert!((wear_after([odd, 1.21, 1.21]) - usual_mm).abs() < 0.002, "{odd}");
     }
+    assert!(wear_after([1.7; 3]) > usual_mm + 0.005);
     let mut bench = Bench::half_worn();
     assert_eq!([1.0, 1.02].map(|load| bench.part(0.0, Some(load))), [false, true]);
 }

@@ -1,4 +1,4 @@
-//! Watches a load, part by part, for what wear cannot explain.
+//! Decides, part by part, whether a load is evidence of wear, or shows a fresh edge.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 const PARTS_TO_LEARN: f64 = 5.0;
 const NOISE_MEMORY: f64 = 50.0;
 /// As shares of the expected load, and in deviations of its noise: a jump must pass both.
-const BROKEN_AT_ONCE: (f64, f64) = (0.25, 8.0);
-const BROKEN_IF_IT_STAYS: (f64, f64) = (0.15, 5.0);
+const ODD_UNLESS_IT_STAYS: (f64, f64) = (0.15, 5.0);
 const CHANGED_IF_IT_STAYS: (f64, f64) = (0.22, 5.0);
 const CHANGED_IN_A_STOP: (f64, f64) = (0.09, 4.0);
-/// Less than this share of a fresh edge's load is no edge at all.
-const MISSING_BELOW: f64 = 0.3;
+/// Less than this share of a fresh edge's load is no cut at all.
+const NO_CUT_BELOW: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Condition {
@@ -49,6 +48,9 @@ enum Jump {
 pub(super) struct Watch {
     pub(super) condition: Condition,
     pending: Option<Jump>,
+    /// A broken edge is often replaced with no report.
+    #[serde(default)]
+    was_faulty: bool,
 }
 
 /// How an operation's load varies from part to part, as a share of itself.
@@ -59,6 +61,11 @@ pub(super) struct LoadNoise {
 }
 
 impl Watch {
+    pub(super) fn set_condition(&mut self, condition: Condition) {
+        self.was_faulty |= self.condition != Condition::Sound;
+        self.condition = condition;
+    }
+
     /// `fresh` is what this edge's load was when it was new.
     pub(super) fn judge(
         &mut self,
@@ -68,37 +75,34 @@ impl Watch {
         fresh: f64,
         pause: Pause,
     ) -> Finding {
+        if self.condition != Condition::Sound {
+            self.pending = None;
+            return Finding::Odd;
+        }
         let jump = load / expected - 1.0;
         let passes = |size: f64, (share, deviations): (f64, f64)| {
             noise.parts >= PARTS_TO_LEARN && size > share.max(deviations * noise.variance.sqrt())
         };
         let is_near_fresh = load - fresh < (expected - fresh) / 2.0;
         let least_fall = if pause == Pause::Long { CHANGED_IN_A_STOP } else { CHANGED_IF_IT_STAYS };
-        let was_faulty = self.condition != Condition::Sound;
+        let was_faulty = std::mem::take(&mut self.was_faulty);
         let pending = self.pending.take();
-
-        if load < MISSING_BELOW * fresh && passes(-jump, BROKEN_IF_IT_STAYS) {
-            self.condition = Condition::Missing;
-        } else if passes(jump, BROKEN_IF_IT_STAYS)
-            || (self.condition == Condition::Broken && jump > BROKEN_IF_IT_STAYS.0 / 2.0)
-        {
-            self.pending = Some(Jump::Up);
-            if pending == Some(Jump::Up) || passes(jump, BROKEN_AT_ONCE) {
-                self.condition = Condition::Broken;
-            }
-        } else if is_near_fresh
-            && (was_faulty || pending == Some(Jump::ToFresh) || passes(-jump, least_fall))
-        {
-            if pending == Some(Jump::ToFresh) {
-                return Finding::Changed;
-            }
-            self.pending = Some(Jump::ToFresh);
-        } else {
-            self.condition = Condition::Sound;
-            noise.parts = (noise.parts + 1.0).min(NOISE_MEMORY);
-            noise.variance += (jump.powi(2) - noise.variance) / noise.parts;
-            return Finding::Usual;
+        if load < NO_CUT_BELOW * fresh {
+            return Finding::Odd;
         }
-        Finding::Odd
+        if is_near_fresh && pending == Some(Jump::ToFresh) {
+            return Finding::Changed;
+        }
+        if is_near_fresh && (was_faulty || passes(-jump, least_fall)) {
+            self.pending = Some(Jump::ToFresh);
+            return Finding::Odd;
+        }
+        if passes(jump, ODD_UNLESS_IT_STAYS) {
+            self.pending = Some(Jump::Up);
+            return if pending == Some(Jump::Up) { Finding::Usual } else { Finding::Odd };
+        }
+        noise.parts = (noise.parts + 1.0).min(NOISE_MEMORY);
+        noise.variance += (jump.powi(2) - noise.variance) / noise.parts;
+        Finding::Usual
     }
 }

@@ -212,7 +212,7 @@ impl Shop {
         let states = self.log.chain.states::<cutwin_dispersion::State>().unwrap_or_default();
         lock(&states)
             .get(MACHINE)
-            .is_some_and(|known| known.state.holds_reading(operation, feature))
+            .is_some_and(|known| known.state.holds_reading(&self.machine, operation, feature))
     }
 
     /// Enters the offset that is asked for, and returns it.

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use cutwin_api::{Stage, Stages, time};
-use cutwin_plant::{Machine, OperationSpec, Plant, SetUp, Timing};
+use cutwin_plant::{Machine, OperationSpec, Origins, Plant, SetUp, Timing};
 use cutwin_step::{Body, Chain, Event, MachineState, NewSetUp, Outputs};
 
 use crate::services;
@@ -22,7 +22,12 @@ pub(super) struct TableLog {
 
 /// The operation that stands for the table's work.
 pub(super) fn operation() -> OperationSpec {
-    OperationSpec { id: OPERATION.into(), tool: TOOL.into(), ..OperationSpec::assumed() }
+    OperationSpec {
+        id: OPERATION.into(),
+        tool: TOOL.into(),
+        origins: Origins::default(),
+        ..OperationSpec::assumed()
+    }
 }
 
 impl TableLog {
@@ -37,6 +42,7 @@ impl TableLog {
     pub(super) fn set_up(&mut self, operation: OperationSpec) -> Arc<Machine> {
         let set_up = SetUp {
             cell: Machine::DEFAULT_CELL.into(),
+            family: None,
             timing: Timing { lead_time_s: 0.0, lead_parts: 0, ..Timing::default() },
             operations: vec![operation],
         };

@@ -42,6 +42,7 @@ impl Models {
             let hint = nearest(id, plant.operations.keys().map(String::as_str));
             refused(format!("the plant file has no operation {id:?}{hint}"))
         })?;
+        operation.require_described().map_err(refused)?;
         Ok(Self::Operation(Arc::clone(operation), catalogue))
     }
 }

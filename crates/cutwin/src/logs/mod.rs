@@ -132,6 +132,10 @@ impl Logs {
         self.adapter.as_ref().map(|(log, _)| log.notes()).unwrap_or_default()
     }
 
+    pub(crate) fn learnt_operations(&self) -> Vec<cutwin_api::v1::LearntOperation> {
+        self.pipeline.learnt_operations()
+    }
+
     pub(crate) fn is_of_adapter(&self) -> bool {
         self.adapter.is_some()
     }

@@ -8,7 +8,7 @@ use cutwin_step::Outputs;
 use crate::{
     logs::Logs,
     output::Output,
-    status::{NOT_DESCRIBED, observed_tools_table, wear_text},
+    status::{NOT_DESCRIBED, learnt_operations_table, life_text, observed_tools_table, wear_text},
 };
 
 const NO_FRESH_EDGES: &str =
@@ -66,13 +66,14 @@ impl Printer {
     }
 
     pub(super) fn finish(self, logs: &Logs, output: &mut Output) -> anyhow::Result<()> {
-        let described = || self.tools.values().filter(|wear| !wear.assumed);
+        let described = || self.tools.values().filter(|wear| wear.basis_of_life().gives_life());
         if !output.is_json {
             if self.has_alerts {
                 output.line("")?;
             }
             observed_tools_table(self.tools.values(), output)?;
-            let headings = ["Machine", "Tool", ">Edge", "Wear, mm (90 %)", ">Life left"];
+            learnt_operations_table(&logs.learnt_operations(), output)?;
+            let headings = ["Machine", "Tool", ">Edge", "Wear, mm (90 %)", ">Life left", "Life is"];
             output.table(headings, described().map(wear_row))?;
         }
         output.each("warning", &logs.warnings())?;
@@ -97,12 +98,13 @@ impl Printer {
     }
 }
 
-fn wear_row(wear: &ToolWear) -> [String; 5] {
+fn wear_row(wear: &ToolWear) -> [String; 6] {
     [
         wear.machine.clone(),
         wear.tool.clone(),
         wear.edge.to_string(),
         wear_text(wear),
-        time::spoken(wear.life_left_s),
+        life_text(wear),
+        wear.basis_of_life().name().into(),
     ]
 }

@@ -31,7 +31,8 @@ const WATCHED_SPEED: f64 = 4.0;
 pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> {
     let settings = settings(&args.shop);
     let broker = Broker::Embedded { listen: (Ipv4Addr::LOCALHOST, 0).into(), is_anonymous: false };
-    let plant = Plant { broker, ..plant_of(&Shop::new(&settings))? };
+    let shop = Shop::new(&settings);
+    let plant = Plant { broker, ..plant_of(&shop)? };
     let data_dir = tempfile::Builder::new().prefix("cutwin-demo-").tempdir()?;
     let cells = plant.cells().into_iter().map(str::to_owned).collect();
     let share = Share {
@@ -69,6 +70,11 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
                 broker.host,
                 broker.port
             ))?;
+            if let Some(machine) = shop.newcomer() {
+                output.line(format_args!(
+                    "{machine} has no set-up. The twin learns its job, and one of its tools will break.\n"
+                ))?;
+            }
         }
         let mut feeder = Feeder::new(
             &settings,

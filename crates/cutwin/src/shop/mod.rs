@@ -98,6 +98,7 @@ fn settings(options: &ShopOptions) -> Settings {
     Settings {
         obeys_advice: true,
         chatters: true,
+        has_newcomer: true,
         ..Settings::new(options.machines.into(), options.seed, start_us)
     }
 }

@@ -26,6 +26,7 @@ pub(crate) struct Snapshot {
     pub(super) workers: Vec<v1::WorkerStatus>,
     pub(super) history: Vec<v1::GetHistoryResponse>,
     pub(super) machines: Vec<v1::MachineLink>,
+    pub(super) operations: Vec<v1::LearntOperation>,
     pub(super) tools: Vec<v1::ToolWear>,
     pub(super) finishes: Vec<v1::Finish>,
     pub(super) features: Vec<v1::SizeForecast>,
@@ -43,10 +44,14 @@ impl Snapshot {
             .filter(|stage| status.workers.iter().any(|worker| worker.service == stage.name()))
         {
             match stage {
-                Stage::Gateway => self.machines.extend(
-                    ask!(channel, GatewayServiceClient.list_machines, ListMachinesRequest)?
-                        .machines,
-                ),
+                Stage::Gateway => {
+                    let links =
+                        ask!(channel, GatewayServiceClient.list_machines, ListMachinesRequest)?;
+                    self.machines.extend(links.machines);
+                    let learnt =
+                        ask!(channel, GatewayServiceClient.list_operations, ListOperationsRequest)?;
+                    self.operations.extend(learnt.operations);
+                }
                 Stage::Wear => self
                     .tools
                     .extend(ask!(channel, WearServiceClient.list_tools, ListToolsRequest)?.tools),
@@ -122,6 +127,7 @@ impl Snapshot {
 
     pub(super) fn keep_only(&mut self, machine: &str) {
         self.machines.retain(|link| link.machine == machine);
+        self.operations.retain(|operation| operation.machine == machine);
         self.tools.retain(|tool| tool.machine == machine);
         self.finishes.retain(|finish| finish.machine == machine);
         self.features.retain(|feature| feature.machine == machine);

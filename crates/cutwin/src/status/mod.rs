@@ -12,7 +12,10 @@ use cutwin_sources::load_plant;
 pub(crate) use self::{
     advice::advice_tables,
     gather::Snapshot,
-    tools::{NOT_DESCRIBED, modelled_tools_table, observed_tools_table, wear_text},
+    tools::{
+        NOT_DESCRIBED, learnt_operations_table, life_text, modelled_tools_table,
+        observed_tools_table, wear_text,
+    },
 };
 use crate::{args::Status, failure::refused, find, output::Output};
 

@@ -6,8 +6,8 @@ use cutwin_api::{
 };
 
 use super::{
-    NOT_DESCRIBED, Snapshot, advice_tables, modelled_tools_table, observed_tools_table,
-    sources::sources_tables,
+    NOT_DESCRIBED, Snapshot, advice_tables, learnt_operations_table, modelled_tools_table,
+    observed_tools_table, sources::sources_tables,
 };
 use crate::output::{Output, counted};
 
@@ -35,7 +35,8 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
     )?;
     modelled_tools_table(snapshot, output)?;
     observed_tools_table(&snapshot.tools, output)?;
-    if snapshot.tools.iter().any(|wear| wear.assumed) {
+    learnt_operations_table(&snapshot.operations, output)?;
+    if snapshot.tools.iter().any(|wear| wear.assumed || !wear.basis_of_life().gives_wear()) {
         output.line(format_args!("note: {NOT_DESCRIBED}\n"))?;
     }
 

@@ -1,15 +1,18 @@
-//! Tables of tools: what the machine reported of each, and what the twin works out for those that
-//! the plant file describes.
+//! Tables of tools: what the machine reported of each, and what the twin works out where it
+//! knows enough.
 
 use std::collections::HashMap;
 
-use cutwin_api::{Condition, time, v1::ToolWear};
+use cutwin_api::{
+    Condition, time,
+    v1::{LearntOperation, ToolWear},
+};
 use cutwin_report::words::{self, UNKNOWN};
 
 use super::Snapshot;
 use crate::output::Output;
 
-pub(crate) const NOT_DESCRIBED: &str = "a tool that no operation names has no known material or life, so its wear, force, temperature and Ra are not shown; JSON has them, marked as assumed";
+pub(crate) const NOT_DESCRIBED: &str = "force, temperature and Ra are shown only where an operation gives the material and depth, and wear only where a life is typed or measured; JSON has the rest, marked as assumed";
 
 pub(crate) fn observed_tools_table<'a>(
     tools: impl IntoIterator<Item = &'a ToolWear>,
@@ -26,10 +29,19 @@ pub(crate) fn observed_tools_table<'a>(
             words::speed(wear.mean_spindle_rpm),
             words::feed(wear.mean_feed_mm_rev),
             load.unwrap_or(UNKNOWN.into()),
+            words::watch(&wear.watch).into(),
         ]
     };
-    let headings =
-        ["Machine", "Tool", ">Cut, s", ">Parts", ">Mean speed", ">Mean feed", ">Mean load"];
+    let headings = [
+        "Machine",
+        "Tool",
+        ">Cut, s",
+        ">Parts",
+        ">Mean speed",
+        ">Mean feed",
+        ">Mean load",
+        "Breakage",
+    ];
     output.table(headings, tools.into_iter().map(row))
 }
 
@@ -38,22 +50,81 @@ pub(crate) fn modelled_tools_table(snapshot: &Snapshot, output: &mut Output) -> 
     let ra_um: HashMap<_, _> = finishes.map(|one| ((&one.machine, &one.tool), one.ra_um)).collect();
     let row = |wear: &ToolWear| {
         let filled = (10.0 * wear.vb_mm / wear.vb_max_mm).round().clamp(0.0, 10.0) as usize;
-        let is_sound = wear.edge_condition() == Condition::Sound;
+        let bar = format!("{}{} ", "█".repeat(filled), "░".repeat(10 - filled));
+        let modelled = |figure: Option<f64>, decimals: usize| {
+            figure
+                .filter(|_| !wear.assumed)
+                .map_or(UNKNOWN.into(), |figure| format!("{figure:.decimals$}"))
+        };
         [
             wear.machine.clone(),
             wear.tool.clone(),
-            format!("{}{} {}", "█".repeat(filled), "░".repeat(10 - filled), wear_text(wear)),
-            if is_sound { time::spoken(wear.life_left_s) } else { wear.condition.clone() },
-            format!("{:.0}", wear.force_n),
-            format!("{:.0}", wear.temperature_c),
-            ra_um.get(&(&wear.machine, &wear.tool)).map_or(UNKNOWN.into(), |ra| format!("{ra:.2}")),
+            if wear.basis_of_life().gives_wear() { bar + &wear_text(wear) } else { UNKNOWN.into() },
+            life_text(wear),
+            wear.basis_of_life().name().into(),
+            modelled(Some(wear.force_n), 0),
+            modelled(Some(wear.temperature_c), 0),
+            modelled(ra_um.get(&(&wear.machine, &wear.tool)).copied(), 2),
         ]
     };
-    let headings =
-        ["Machine", "Tool", "Wear, mm (90 %)", ">Life left", ">Force, N", ">°C", ">Ra, µm"];
-    output.table(headings, snapshot.tools.iter().filter(|wear| !wear.assumed).map(row))
+    let headings = [
+        "Machine",
+        "Tool",
+        "Wear, mm (90 %)",
+        ">Life left",
+        "Life is",
+        ">Force, N",
+        ">°C",
+        ">Ra, µm",
+    ];
+    let is_known = |wear: &&ToolWear| !wear.assumed || wear.basis_of_life().gives_life();
+    output.table(headings, snapshot.tools.iter().filter(is_known).map(row))
+}
+
+pub(crate) fn learnt_operations_table(
+    operations: &[LearntOperation],
+    output: &mut Output,
+) -> anyhow::Result<()> {
+    let row = |operation: &LearntOperation| {
+        let figure = |value: Option<f64>, unit: &str| {
+            value.map_or(UNKNOWN.into(), |value| format!("{value:.0} {unit}"))
+        };
+        let varies = if operation.spindle_varies { "about " } else { "" };
+        [
+            operation.machine.clone(),
+            words::program(&operation.program).into(),
+            operation.tool.clone(),
+            format!("{varies}{}", words::speed(operation.spindle_rpm)),
+            words::feed(operation.feed_mm_rev),
+            figure(operation.diameter_mm, "mm"),
+            figure(operation.speed_m_min, "m/min"),
+            words::duration(operation.feeding_s),
+        ]
+    };
+    let headings = [
+        "Machine",
+        "Program",
+        "Tool",
+        ">Learnt spindle",
+        ">Feed",
+        ">Diameter",
+        ">Speed",
+        ">Time at feed",
+    ];
+    output.table(headings, operations.iter().map(row))
 }
 
 pub(crate) fn wear_text(wear: &ToolWear) -> String {
+    if !wear.basis_of_life().gives_wear() {
+        return UNKNOWN.into();
+    }
     format!("{:.3} ({:.2}-{:.2})", wear.vb_mm, wear.vb_low_mm, wear.vb_high_mm)
+}
+
+pub(crate) fn life_text(wear: &ToolWear) -> String {
+    match wear.edge_condition() {
+        Condition::Sound if wear.basis_of_life().gives_life() => time::spoken(wear.life_left_s),
+        Condition::Sound => UNKNOWN.into(),
+        fault => fault.name().into(),
+    }
 }

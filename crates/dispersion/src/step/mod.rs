@@ -108,11 +108,10 @@ impl State {
         charts
     }
 
-    pub(crate) fn learnt(&self, operation: &Operation) -> LearntTool {
+    pub(crate) fn learnt(&self, machine: &Machine, operation: &Operation) -> LearntTool {
         let tracker = |feature: &Feature| {
-            let register = self.work.registers.get(&operation.id)?.get(&feature.register)?;
-            register.sizes.get(&feature.id).filter(|size| size.is_of(&operation.tool, feature))?;
-            Some((feature.id.clone(), register.story().tracker(&feature.id)?.clone()))
+            let plan = RegisterPlan::of(machine, operation, feature);
+            Some((feature.id.clone(), self.work.tracker(&plan, feature)?.clone()))
         };
         let tool = self.work.tools.get(&operation.tool).cloned().unwrap_or_default();
         LearntTool {
@@ -130,9 +129,13 @@ impl State {
     }
 
     /// Whether the feature's latest reading was so unlike the rest that it is held back.
-    pub fn holds_reading(&self, operation: &Operation, feature: &Feature) -> bool {
-        let register =
-            self.work.registers.get(&operation.id).and_then(|own| own.get(&feature.register));
+    pub fn holds_reading(
+        &self,
+        machine: &Machine,
+        operation: &Operation,
+        feature: &Feature,
+    ) -> bool {
+        let register = self.work.known_register(&RegisterPlan::of(machine, operation, feature));
         register.is_some_and(|register| register.story().odd_reading().is_some())
     }
 }
@@ -238,6 +241,7 @@ impl Service for Dispersion {
                 out.publications.push(self.refusal(machine, &reason, event.time_us));
             }
             Body::Acknowledge(seen) => is_answered = turn.answer_about_edge(&seen.alert_id),
+            Body::LoadFault(shown) => turn.load_fault(&event.tool, shown),
             Body::Overload(overload) => turn.overload(&event.tool, overload),
             _ => {}
         }

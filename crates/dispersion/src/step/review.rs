@@ -1,15 +1,19 @@
 //! Decides which alerts a tool calls for.
 
 use cutwin_alerts::{Cause, Due, Instruction, instructions, sizes};
-use cutwin_api::{AlertKind, Condition, v1::ToolWear};
+use cutwin_api::{
+    AlertKind, Condition,
+    stream::{Fault, LoadFault},
+    v1::ToolWear,
+};
 use cutwin_plant::Operation;
 use cutwin_step::Alert;
 
 use super::Turn;
 use crate::register::RegisterPlan;
 
-fn of_tool<'a>(kind: AlertKind, operation: &'a Operation) -> Cause<'a> {
-    Cause { kind, tool: &operation.tool, feature: None }
+fn of_tool(kind: AlertKind, tool: &str) -> Cause<'_> {
+    Cause { kind, tool, feature: None }
 }
 
 /// Whether a broken or missing tool would cause such an alert too.
@@ -43,35 +47,37 @@ impl Turn<'_> {
         }
     }
 
-    /// A tool whose life is only assumed gets no alert: it would be a guess. A faulty one gets one
-    /// alert, since all else that is wrong follows from the fault.
-    pub(super) fn review_tool(&mut self, tool: &str) {
-        let operation = self.machine.operation(tool);
-        let Some(tool) = self.work.tools.get(&operation.tool).filter(|_| !operation.is_assumed())
-        else {
-            return;
-        };
+    /// A faulty tool gets one alert, since all else that is wrong follows from the fault.
+    pub(super) fn review_tool(&mut self, name: &str) {
+        let Some(tool) = self.work.tools.get(name) else { return };
         let condition = tool.wear.as_ref().map_or(Condition::Sound, ToolWear::edge_condition);
         if condition != Condition::Sound {
-            let follows =
-                |alert: &Alert| alert.tool == operation.tool && follows_from_fault(alert.kind);
+            let follows = |alert: &Alert| alert.tool == name && follows_from_fault(alert.kind);
             self.posting
                 .clear_where(follows, "this is withdrawn until the tool has been looked at");
         }
-        for (kind, fault, instruction) in [
-            (AlertKind::ToolBroken, Condition::Broken, instructions::broken as fn() -> Instruction),
-            (AlertKind::ToolMissing, Condition::Missing, instructions::missing),
+        for (kind, fault) in [
+            (AlertKind::ToolBroken, Condition::Broken),
+            (AlertKind::ToolMissing, Condition::Missing),
         ] {
-            if condition == fault {
-                self.posting.post(of_tool(kind, operation), instruction());
-            } else {
-                self.posting.clear(of_tool(kind, operation), "the load no longer shows this");
+            if condition != fault {
+                self.posting.clear(of_tool(kind, name), "the load no longer shows this");
+            } else if self.posting.board.find(of_tool(kind, name)).is_none() {
+                self.posting.post(of_tool(kind, name), instructions::faulty(fault, None));
             }
         }
         if condition == Condition::Sound {
-            self.review_life(operation);
-            self.review_finish(operation);
+            self.review_life(name);
+            self.review_finish(self.machine.operation(name));
         }
+    }
+
+    pub(super) fn load_fault(&mut self, tool: &str, shown: &LoadFault) {
+        let (kind, fault) = match shown.fault() {
+            Fault::Missing => (AlertKind::ToolMissing, Condition::Missing),
+            Fault::Broken | Fault::Unspecified => (AlertKind::ToolBroken, Condition::Broken),
+        };
+        self.posting.post(of_tool(kind, tool), instructions::faulty(fault, Some(shown)));
     }
 
     /// When a tool change is already asked for, and comes soon enough, that is the one instruction.
@@ -81,50 +87,51 @@ impl Turn<'_> {
         else {
             return;
         };
-        let cause = of_tool(AlertKind::Roughness, operation);
+        let cause = of_tool(AlertKind::Roughness, &operation.tool);
         let finish = &tool.finish;
         let due = finish
             .due_in_s
             .map(|cut_s| tool.after_cutting(cut_s, &self.work.rhythm))
             .filter(|due| self.is_near(cause, due));
         let is_open = |cause: Cause<'_>| self.posting.board.find(cause).is_some();
-        let is_covered = is_open(of_tool(AlertKind::ToolChange, operation)) && !is_open(cause);
-        let instruction =
-            due.and_then(|due| match finish.feed_at_limit_mm_rev {
-                Some(feed_mm_rev) if !finish.fresh_edge_holds => {
-                    Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
-                }
-                _ if is_covered => None,
-                _ => Some(self.with_fresh_edge_steps(
-                    operation,
-                    instructions::rough_from_wear(ra_max_um, due),
-                )),
-            });
+        let is_covered =
+            is_open(of_tool(AlertKind::ToolChange, &operation.tool)) && !is_open(cause);
+        let instruction = due.and_then(|due| match finish.feed_at_limit_mm_rev {
+            Some(feed_mm_rev) if !finish.fresh_edge_holds => {
+                Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
+            }
+            _ if is_covered => None,
+            _ => Some(self.with_fresh_edge_steps(
+                &operation.tool,
+                instructions::rough_from_wear(ra_max_um, due),
+            )),
+        });
         self.posting.set(cause, instruction, "the finish is clear of its limit");
     }
 
-    fn review_life(&mut self, operation: &Operation) {
-        let Some(tool) = self.work.tools.get(&operation.tool) else { return };
-        let cause = of_tool(AlertKind::ToolChange, operation);
+    fn review_life(&mut self, name: &str) {
+        let Some(tool) = self.work.tools.get(name) else { return };
+        let cause = of_tool(AlertKind::ToolChange, name);
         let rhythm = &self.work.rhythm;
         let is_asked_for = self
             .posting
             .board
-            .find(of_tool(AlertKind::Roughness, operation))
+            .find(of_tool(AlertKind::Roughness, name))
             .is_some_and(|open| open.reason == "wear");
         if is_asked_for && self.posting.board.find(cause).is_none() {
             return;
         }
         let is_near = |due: &Due| self.is_near(cause, due);
         let mut reasons: Vec<Instruction> = Vec::new();
-        if let Some(wear) = &tool.wear {
+        // A life that is only assumed is no reason: the alert would be a guess.
+        if let Some(wear) = tool.wear.as_ref().filter(|wear| wear.basis_of_life().gives_life()) {
             reasons.extend(
                 Some(tool.after_cutting(wear.life_left_s, rhythm))
                     .filter(is_near)
                     .map(|due| instructions::worn(wear, due)),
             );
         }
-        let plans = RegisterPlan::of_tool(self.machine, &operation.tool);
+        let plans = RegisterPlan::of_tool(self.machine, name);
         for (plan, state) in
             plans.iter().flat_map(|plan| self.work.known_sizes(plan).map(move |size| (plan, size)))
         {
@@ -145,12 +152,12 @@ impl Turn<'_> {
         let first = reasons.into_iter().min_by_key(|reason| {
             (!reason.due.is_now(), Some(reason.reason) != standing, reason.due.parts)
         });
-        let first = first.map(|change| self.with_fresh_edge_steps(operation, change));
+        let first = first.map(|change| self.with_fresh_edge_steps(name, change));
         self.posting.set(cause, first, "keep the tool: it has more life than it seemed");
     }
 
-    fn with_fresh_edge_steps(&self, operation: &Operation, change: Instruction) -> Instruction {
-        let plans = RegisterPlan::of_tool(self.machine, &operation.tool);
+    fn with_fresh_edge_steps(&self, name: &str, change: Instruction) -> Instruction {
+        let plans = RegisterPlan::of_tool(self.machine, name);
         if plans.is_empty() {
             return change;
         }

@@ -253,12 +253,21 @@ impl Turn<'_> {
 
     fn clear_what_has_gone(&mut self) {
         let machine = self.machine;
+        let has_learnt_life = |tool: &str| {
+            let wear = self.work.tools.get(tool).and_then(|tool| tool.wear.as_ref());
+            wear.is_some_and(|wear| wear.operation.is_empty() && wear.basis_of_life().gives_life())
+        };
         let is_gone = |alert: &Alert| {
             let makes =
                 |id: &String| machine.passes_of(&alert.tool).any(|pass| pass.feature(id).is_some());
-            let has_operation = !machine.operation(&alert.tool).is_assumed();
+            let has_operation = !machine.operation(&alert.tool).is_stand_in();
             match alert.kind {
-                AlertKind::DataGap | AlertKind::Chatter => false,
+                AlertKind::DataGap
+                | AlertKind::Chatter
+                | AlertKind::ToolBroken
+                | AlertKind::ToolMissing => false,
+                // A life that was learnt needs no operation.
+                AlertKind::ToolChange => !has_operation && !has_learnt_life(&alert.tool),
                 AlertKind::ReadingsUnused => {
                     alert.feature.as_ref().is_some_and(|id| machine.makers_of(id).next().is_none())
                 }
@@ -267,12 +276,9 @@ impl Turn<'_> {
                     let plans = RegisterPlan::of_tool(machine, &alert.tool);
                     !plans.iter().any(|plan| alert.feature.as_ref() == Some(&plan.lead().id))
                 }
-                AlertKind::ToolChange
-                | AlertKind::ToolBroken
-                | AlertKind::ToolMissing
-                | AlertKind::Roughness
-                | AlertKind::EdgeUnconfirmed
-                | AlertKind::Overload => !has_operation,
+                AlertKind::Roughness | AlertKind::EdgeUnconfirmed | AlertKind::Overload => {
+                    !has_operation
+                }
             }
         };
         self.posting.clear_where(is_gone, "the program, or the plant file, no longer has this");

@@ -492,6 +492,18 @@ fn each_register_of_a_tool_has_its_own_alert() {
 }
 
 #[test]
+fn a_forecast_starts_from_what_each_pass_on_a_register_has_learnt() {
+    let rough = "[[operation]]\nid = \"rough\"\ntool = \"T3\"\nfeed_mm_rev = 0.3\n\
+        [[operation.feature]]\nid = \"collar\"\nmin_mm = 29.9\nmax_mm = 30.1\n";
+    let mut lathe =
+        Lathe::edited("[\"pin-finish\"]\n", &format!("[\"rough\", \"pin-finish\"]\n{rough}"));
+    (0..5).for_each(|_| lathe.make(0.0));
+    let machine = &lathe.plant.machines["lathe-1"];
+    let learnt = lathe.state.learnt(machine, machine.operation_by_id("pin-finish"));
+    assert_eq!(learnt.trackers["od-25"].readings(), 5);
+}
+
+#[test]
 fn warm_up_is_learnt_and_expected_again_after_a_stop() {
     let mut lathe = Lathe::new();
     let warm_um = |part: u32| 5.0 - 10.0 * (1.0 - (-f64::from(part) / 30.0).exp());

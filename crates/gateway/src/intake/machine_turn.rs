@@ -45,12 +45,17 @@ impl MachineTurn<'_> {
         }
     }
 
+    /// For an event that is not of the message in hand, and so no part of the answer to it.
+    pub(super) fn take_own(&mut self, event: &MachineEvent) {
+        if let Err(refusal) = self.step(event) {
+            self.refuse(None, &refusal);
+        }
+    }
+
     /// Steps the events whose turn has come, and those that have waited since `given_up_us`.
     pub(super) fn release(&mut self, given_up_us: i64) {
         while let Some(event) = self.state.numbering.release(given_up_us) {
-            if let Err(refusal) = self.step(&event) {
-                self.refuse(None, &refusal);
-            }
+            self.take_own(&event);
         }
     }
 

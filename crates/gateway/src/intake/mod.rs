@@ -28,7 +28,8 @@ use self::{
     refusals::Refusals,
 };
 use crate::{
-    Events, Refusal, SourceBatch, State, allowance::Allowance, freshness::Freshness, put_in_force,
+    Events, Library, Reader, Refusal, SourceBatch, State, allowance::Allowance,
+    freshness::Freshness, put_in_force,
 };
 
 /// To notice a misspelt machine, one gateway must read every cell's messages. A plant with more
@@ -48,6 +49,7 @@ pub struct Gateway {
     runs_a_feed_loop: bool,
     refusals: Refusals,
     events: Events,
+    library: Library,
     senders: HashMap<String, Sender>,
     /// The machines that may have events waiting for a lower number.
     waiting: BTreeSet<String>,
@@ -62,6 +64,7 @@ pub struct Gateway {
 struct Sender {
     freshness: Freshness,
     allowance: Allowance,
+    reader: Reader,
 }
 
 impl Gateway {
@@ -80,6 +83,7 @@ impl Gateway {
             runs_a_feed_loop: false,
             refusals: Refusals::default(),
             events: Events::default(),
+            library: Library::default(),
             senders: HashMap::new(),
             waiting: BTreeSet::new(),
             watched_us: 0,
@@ -110,6 +114,11 @@ impl Gateway {
             tapped: Some(Vec::new()).filter(|_| self.tap.receiver_count() > 0),
             outcome: BatchOutcome::default(),
         };
+        if let Some(sender) = self.senders.get_mut(&machine.id) {
+            for lessons in self.library.unread(&self.plant, machine, &mut sender.reader, now_us) {
+                turn.take_own(&lessons);
+            }
+        }
         work(&mut turn);
         let MachineTurn { tapped, outcome, .. } = turn;
 
@@ -253,11 +262,17 @@ impl Gateway {
         }
     }
 
-    /// The advisor's word on a tool of this cell, for the feed loop.
-    fn heed(&self, message: &Message, turn: Turn<'_>) {
+    /// A relative's lessons; or the advisor's word on a tool of this cell, for the feed loop.
+    fn heed(&mut self, message: &Message, turn: Turn<'_>) {
         let bytes = message.payload.as_deref().unwrap_or_default();
-        // The advice was withdrawn.
+        // It was withdrawn.
         if bytes.is_empty() {
+            return;
+        }
+        if self.topics.is_lessons(&message.topic) {
+            if let Err(why) = self.library.shelve(bytes) {
+                turn.health.count_dropped(1, &why.to_string());
+            }
             return;
         }
         let is_own = |advice: &FeedAdvice| {
@@ -307,6 +322,13 @@ impl Intake for Gateway {
                 if operation.adaptive_feed.is_some() && operation.ra_max_um.is_some() {
                     filters.push(self.topics.advice(&self.cell, &machine.id, &operation.tool));
                 }
+            }
+        }
+        let families: BTreeSet<&String> =
+            self.machines.iter().flat_map(|own| &own.family).collect();
+        for machine in self.plant.machines.values() {
+            if machine.family.as_ref().is_some_and(|family| families.contains(family)) {
+                filters.push(self.topics.all_lessons_of(&machine.id));
             }
         }
         filters

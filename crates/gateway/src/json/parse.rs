@@ -10,7 +10,7 @@ use cutwin_plant::{excerpt, nearest};
 use serde::{Deserialize, Deserializer, de, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 13] = [
+const TYPES: [&str; 14] = [
     "sample",
     "part",
     "gauge",
@@ -24,6 +24,7 @@ const TYPES: [&str; 13] = [
     "teach_in",
     "vibration",
     "undo",
+    "lessons",
 ];
 
 /// A name that a control may send as a number.
@@ -94,6 +95,10 @@ struct Fields<'a> {
     y_mm: Option<&'a RawValue>,
     z_mm: Option<&'a RawValue>,
     block: Option<&'a RawValue>,
+    holding_load_pct: Option<&'a RawValue>,
+    reason: Option<&'a RawValue>,
+    from: Option<&'a RawValue>,
+    text: Option<&'a RawValue>,
     report: Option<&'a RawValue>,
     report_time: Option<&'a RawValue>,
     value_mm: Option<f64>,
@@ -136,6 +141,7 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
             y_mm: if_readable(fields.y_mm),
             z_mm: if_readable(fields.z_mm),
             block: if_readable(fields.block),
+            holding_load_pct: if_readable(fields.holding_load_pct),
         }),
         "vibration" => Kind::Vibration(v1::Vibration {
             rate_hz: fields.rate_hz.ok_or_else(|| missing("rate_hz"))?,
@@ -166,9 +172,15 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
             feature: feature.ok_or_else(|| missing("feature"))?,
             change_mm: fields.change_mm.ok_or_else(|| missing("change_mm"))?,
         }),
-        "tool_change" => {
-            Kind::ToolChange(v1::ToolChange { tool: tool.ok_or_else(|| missing("tool"))? })
-        }
+        "tool_change" => Kind::ToolChange(v1::ToolChange {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            reason: if_readable(fields.reason).unwrap_or_default(),
+        }),
+        "lessons" => Kind::Lessons(v1::Lessons {
+            from: if_readable(fields.from).unwrap_or_default(),
+            tool: tool.unwrap_or_default(),
+            text: if_readable(fields.text).unwrap_or_default(),
+        }),
         "undo" => Kind::Undo(v1::Undo {
             report: if_readable(fields.report).ok_or_else(|| missing("report"))?,
             feature: feature.unwrap_or_default(),

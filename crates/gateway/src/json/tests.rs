@@ -22,7 +22,7 @@ fn a_tool_may_be_a_number_and_unknown_fields_are_ignored() {
     let parsed =
         parse(r#"{"type":"tool_change","time":"2026-03-02T08:00:00Z","tool":3,"shift":[1]}"#)
             .unwrap();
-    assert_eq!(parsed.1.kind, Some(Kind::ToolChange(v1::ToolChange { tool: "3".into() })));
+    assert_eq!(parsed.1.kind, Some(Kind::ToolChange(v1::ToolChange::of("3"))));
 }
 
 #[test]

@@ -18,6 +18,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),
         Some(Kind::Undo(fields)) => ("undo", json!(fields)),
+        Some(Kind::Lessons(fields)) => ("lessons", json!(fields)),
         Some(Kind::Acknowledge(fields)) => ("acknowledge", json!(fields)),
         Some(Kind::SourceLost(_)) | None => ("source_lost", json!({})),
     };
@@ -27,7 +28,8 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
     value["sequence"] = json!((event.sequence > 0).then_some(event.sequence));
     if let Value::Object(fields) = &mut value {
         let is_unset = |name: &str, field: &Value| {
-            field.is_null() || (["part", "program", "execution"].contains(&name) && field == "")
+            field.is_null()
+                || (["part", "program", "execution", "reason"].contains(&name) && field == "")
         };
         fields.retain(|name, field| !is_unset(name, field));
     }

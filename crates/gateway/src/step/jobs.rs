@@ -1,14 +1,12 @@
 //! Passes on what the machine's work shows: a new job, and the spans, visits and parts that end.
 
-use std::collections::BTreeMap;
-
 use cutwin_api::{
-    stream::Cycle,
+    stream::{Cycle, Verdict, Visit},
     time,
     v1::{Part, Sample},
 };
 use cutwin_plant::Machine;
-use cutwin_step::{Body, Event, FinishedPart};
+use cutwin_step::{Body, Event, FinishedPart, NewSetUp};
 
 use super::State;
 use crate::{
@@ -65,7 +63,7 @@ impl State {
         // One operation's cutting load may be another's air.
         for (name, tool) in &mut self.tools {
             let operation = machine.running(&next).operation(name);
-            if operation.is_assumed() || operation.id != before.operation(name).id {
+            if operation.is_stand_in() || operation.id != before.operation(name).id {
                 tool.engagement = Engagement::default();
                 tool.other_passes.clear();
             }
@@ -121,14 +119,40 @@ impl State {
                 Finding::Span(ended_us, span) => {
                     out.push(Event::new(&machine.id, ended_us, String::new(), Body::Span(span)));
                 }
-                Finding::Visit(ended_us, visit) => {
-                    out.push(Event::new(&machine.id, ended_us, String::new(), Body::Visit(visit)));
-                }
+                Finding::Visit(ended_us, visit) => self.end_visit(machine, ended_us, visit, out),
                 Finding::Part(cycle) => {
                     self.is_last_part_counted = false;
                     self.finish_part(machine, now_us, Part::default(), cycle, out);
                 }
             }
+        }
+    }
+
+    /// One in which nothing was cut is passed on only if that is a fault.
+    fn end_visit(
+        &mut self,
+        machine: &Machine,
+        ended_us: i64,
+        mut visit: Visit,
+        out: &mut Vec<Event>,
+    ) {
+        let outcome = self.learner.end_visit(&mut self.side_state);
+        let known = self.tools.get_mut(&visit.tool);
+        let mut has_learnt = false;
+        if let Some((outcome, known)) = outcome.zip(known) {
+            visit.set_verdict(outcome.verdict);
+            known.watch = outcome.watch.into();
+            has_learnt = self.learnt_regimes.take(machine, &visit.tool, &outcome.operations);
+        }
+        visit.watch = self.tools.get(&visit.tool).map_or(0, |known| known.watch);
+        visit.set_fault(self.learner.fault_of(&visit.tool));
+        if visit.cutting_s > 0.0 || visit.verdict() == Verdict::NoLoad {
+            out.push(Event::new(&machine.id, ended_us, String::new(), Body::Visit(visit)));
+        }
+        if has_learnt {
+            let set_up =
+                NewSetUp { machine: self.learnt_regimes.complete(machine), formerly: None };
+            out.push(Event::new(&machine.id, ended_us, String::new(), Body::SetUp(set_up)));
         }
     }
 
@@ -145,11 +169,7 @@ impl State {
         cycle.is_unseen = self.uncounted.count_part(self.progress(time_us)) && is_silent;
         self.parts += 1;
         self.feed_loop.finish_part();
-        let mut air_s = BTreeMap::new();
-        for (name, tool) in self.tools.iter_mut().filter(|(_, tool)| tool.air_s > 0.0) {
-            air_s.insert(name.clone(), std::mem::take(&mut tool.air_s));
-        }
-        let part = FinishedPart { serial: part.part, air_s, cycle };
+        let part = FinishedPart { serial: part.part, cycle };
         out.push(Event::new(&machine.id, time_us, String::new(), Body::Part(part)));
     }
 

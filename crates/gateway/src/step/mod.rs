@@ -1,6 +1,7 @@
 //! The gateway's step: one event of a machine in, the stream's events out.
 
 mod jobs;
+mod lessons;
 mod reports;
 mod samples;
 mod set_up;
@@ -14,9 +15,13 @@ use std::collections::BTreeMap;
 use cutwin_api::{
     stream::Gap,
     time,
-    v1::{FeedAdvice, FeedOverride, FeedStatus, MachineEvent, MachineLink, machine_event::Kind},
+    v1::{
+        FeedAdvice, FeedOverride, FeedStatus, LearntOperation, MachineEvent, MachineLink,
+        machine_event::Kind,
+    },
 };
 use cutwin_feed::{FeedLoop, Savings};
+use cutwin_learner::{Learner, learnt_operations};
 use cutwin_plant::Machine;
 use cutwin_step::{Body, Event, SideState};
 use serde::{Deserialize, Serialize};
@@ -30,6 +35,7 @@ use crate::{
     coverage::Coverage,
     engagement::Engagement,
     frames::Framer,
+    learnt_regimes::LearntRegimes,
     numbering::Numbering,
     pace::Pace,
     sight::Sight,
@@ -76,6 +82,8 @@ pub struct State {
     refused: u64,
     last_refusal: String,
     feed_loop: FeedLoop,
+    learner: Learner,
+    learnt_regimes: LearntRegimes,
     framer: Framer,
     /// The newest override that has not been taken.
     #[serde(skip)]
@@ -91,8 +99,6 @@ pub struct State {
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Tool {
     total_cutting_s: f64,
-    /// Since the last part.
-    air_s: f64,
     /// What its loads have looked like in the pass that it is on.
     engagement: Engagement,
     /// Where it has several operations in the program: the one that it is on, and the others.
@@ -104,6 +110,9 @@ struct Tool {
     last_cut_us: i64,
     #[serde(default)]
     spikes: Spikes,
+    /// A `stream::Watch`, as of its last visit.
+    #[serde(default)]
+    watch: i32,
 }
 
 impl State {
@@ -141,13 +150,16 @@ impl State {
         let kind = kind.as_ref().ok_or(Refusal::UnknownType)?;
         let last_cut_us = |tool: &str| self.tools.get(tool).map_or(0, |tool| tool.last_cut_us);
         let subject = validate::event(machine.running(&self.program), kind, last_cut_us)?;
+        if let Kind::Lessons(lessons) = kind {
+            return Ok(self.take_lessons(machine, lessons, out));
+        }
         let tool = &subject.tool;
         if let Kind::Sample(sample) = kind {
             self.follow_program(machine, time_us, sample, out);
         }
         let machine = machine.running(&self.program);
         if let Some(tool) = tool.as_deref().filter(|tool| !self.tools.contains_key(*tool)) {
-            if machine.operation(tool).is_assumed() && self.tools.len() >= DISCOVERED_TOOLS_MAX {
+            if machine.operation(tool).is_stand_in() && self.tools.len() >= DISCOVERED_TOOLS_MAX {
                 return Err(Refusal::TooManyTools(tool.to_owned()));
             }
             self.tools.insert(tool.into(), Tool::default());
@@ -197,6 +209,16 @@ impl State {
     /// Gives the feed loop the advisor's word.
     pub fn heed(&mut self, machine: &Machine, advice: &FeedAdvice) {
         self.feed_loop.heed(machine.running(&self.program), advice);
+    }
+
+    /// What the machine's signals have shown of its work: in the program that it is on, or in all.
+    pub fn learnt_operations(
+        &self,
+        machine: &Machine,
+        of_all_programs: bool,
+    ) -> Vec<LearntOperation> {
+        let program = Some(self.program.as_str()).filter(|_| !of_all_programs);
+        learnt_operations(machine, &self.side_state, program)
     }
 
     pub(crate) fn count_refusal(&mut self, reason: String) {

@@ -1,7 +1,7 @@
 //! Takes every event but a sample or vibration: parts, readings, and what people report.
 
 use cutwin_api::{
-    stream::RefusedReading,
+    stream::{Fault, RefusedReading, Watch},
     v1::{Gauge, machine_event::Kind},
 };
 use cutwin_plant::Machine;
@@ -40,7 +40,7 @@ impl State {
                 self.count_part(machine, time_us, part, out);
                 return Ok(Outcome::Accepted);
             }
-            Kind::SourceLost(_) | Kind::Sample(_) | Kind::Vibration(_) => {
+            Kind::SourceLost(_) | Kind::Sample(_) | Kind::Vibration(_) | Kind::Lessons(_) => {
                 self.clocks.lose_machine();
                 self.lose_sight(machine, time_us, out);
                 return Ok(Outcome::Accepted);
@@ -49,14 +49,24 @@ impl State {
             Kind::Roughness(reading) => Body::Roughness(reading),
             Kind::TrialPass(pass) => Body::TrialPass(pass),
             Kind::TeachIn(teach) => {
-                for pass in machine.passes_of(&tool) {
+                for pass in machine.passes_of(&tool).filter(|pass| pass.has_limit_to_teach()) {
                     self.feed_loop.teach(pass);
                 }
+                self.learn_anew(&tool);
                 Body::TeachIn(teach)
             }
-            Kind::Wear(reading) => Body::WearReading(reading),
+            Kind::Wear(reading) => {
+                let is_whole = reading.vb_mm < machine.operation(&tool).life.vb_max_mm;
+                if is_whole && self.learner.fault_of(&tool) != Fault::Unspecified {
+                    self.learn_anew(&tool);
+                }
+                Body::WearReading(reading)
+            }
             Kind::Offset(offset) => Body::Offset(offset),
-            Kind::ToolChange(change) => Body::ToolChange(change),
+            Kind::ToolChange(change) => {
+                self.learner.change_edge(&tool);
+                Body::ToolChange(change)
+            }
             Kind::Undo(undo) => Body::Undo(undo),
             Kind::Acknowledge(seen) => Body::Acknowledge(seen),
         };
@@ -78,6 +88,13 @@ impl State {
         let event = Event::new(&machine.id, time_us, tool, body);
         out.push(Event { operation: subject.operation.to_owned(), clock_ahead_us, ..event });
         Ok(Outcome::Accepted)
+    }
+
+    fn learn_anew(&mut self, tool: &str) {
+        self.learner.learn_anew(&self.program, tool, &mut self.side_state);
+        if let Some(known) = self.tools.get_mut(tool) {
+            known.watch = Watch::Unspecified.into();
+        }
     }
 
     pub(super) fn progress(&self, time_us: i64) -> Progress {

@@ -70,11 +70,7 @@ impl State {
         let judged = known_tool
             .map(|known| (name, known.engagement.judge(operation, &signals, told, before, dt_s)));
         let is_cutting = judged.as_ref().is_some_and(|(_, judgement)| judgement.cutting);
-        if let Some(tool) =
-            before.filter(|held| held.in_air).and_then(|held| self.tools.get_mut(&held.tool))
-        {
-            tool.air_s += dt_s;
-        }
+        let motion = judged.as_ref().map(|(_, judgement)| judgement.motion);
 
         let window_us = time::micros(machine.timing.window_s);
         let cut = before.filter(|held| held.cutting);
@@ -110,6 +106,22 @@ impl State {
             };
             self.see(machine, &moment, hole, out);
             self.follow_work(machine, &moment, out);
+            if let Some(motion) = motion.filter(|_| self.work.is_visiting(name)) {
+                let watched = cutwin_learner::Moment {
+                    tool: name,
+                    program: &self.program,
+                    interval_s: moment.held_since_us.map(|_| dt_s),
+                    motion,
+                    spindle_rpm: signals.spindle_rpm,
+                    feed_mm_rev: signals.feed_mm_rev,
+                    override_pct: signals.override_pct,
+                    load: signals.watched_load(sample.holding_load_pct),
+                    position_mm: signals.place.position_mm,
+                };
+                if let Some(fault) = self.learner.take(&watched, self.parts, &mut self.side_state) {
+                    out.push(Event::new(&machine.id, time_us, name.into(), Body::LoadFault(fault)));
+                }
+            }
         }
         if let Some(hole) = hole.filter(|hole| hole.began_in_cut) {
             let gap = Gap { duration_s: Some(time::seconds(time_us - hole.from_us)), lost: 0 };

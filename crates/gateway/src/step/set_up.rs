@@ -19,7 +19,9 @@ pub fn put_in_force(
         return;
     }
     log.change_set_up(machine);
-    let body = Body::SetUp(NewSetUp { machine: machine.clone(), formerly });
+    let learnt = &log.state.learnt_regimes;
+    let completed = if learnt.is_empty() { machine.clone() } else { learnt.complete(machine) };
+    let body = Body::SetUp(NewSetUp { machine: completed, formerly });
     out.push(log.state.own_event(&machine.id, body));
 }
 
@@ -61,6 +63,7 @@ impl ServiceState for State {
             change.respell_tool(&mut window.tool);
         }
         self.pace.respell(change);
+        self.learnt_regimes.change_set_up(change);
         self.feed_loop.change_set_up(change);
     }
 

@@ -330,7 +330,7 @@ fn impossible_values_are_refused_with_the_reason() {
         (gauge("od-25", f64::NAN), "value_mm NaN"),
         (Kind::Sample(moving(f64::INFINITY, 0.1, 1.0)), "spindle_rpm inf is outside"),
         (Kind::Sample(Sample { cutting: None, ..told(true) }), "needs cutting"),
-        (Kind::ToolChange(ToolChange { tool: "a\nb".into() }), "control character"),
+        (Kind::ToolChange(ToolChange::of("a\nb")), "control character"),
     ] {
         let found = Bench::new().send(0.0, kind).unwrap_err().to_string();
         assert!(found.contains(reason), "{found}");
@@ -365,7 +365,7 @@ proptest! {
             at_s += dt_s;
             let kind = match choice {
                 0 => Kind::Part(Part::default()),
-                1 => Kind::ToolChange(ToolChange { tool: "T3".into() }),
+                1 => Kind::ToolChange(ToolChange::of("T3")),
                 _ => Kind::Sample(told(choice > 2)),
             };
             sent.push((at_s, kind.clone()));

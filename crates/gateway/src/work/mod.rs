@@ -91,6 +91,13 @@ impl Work {
         }
     }
 
+    /// Whether a program has that tool at work. What is cut by hand follows no path.
+    #[inline]
+    pub(crate) fn is_visiting(&self, tool: &str) -> bool {
+        self.doing != Some(Execution::Manual)
+            && self.visit.as_ref().is_some_and(|visit| visit.tool == tool)
+    }
+
     /// The machine's own count has risen. Gives the cycle, unless that was counted already.
     pub(crate) fn count(&mut self, found: &mut Vec<Finding>) -> Option<Cycle> {
         let visit_s = self.visit.as_ref().map_or(0.0, |visit| visit.cutting_s);
@@ -225,16 +232,16 @@ impl Work {
     /// Gives the cycles that the visit has completed.
     fn close_visit(&mut self, found: &mut Vec<Finding>) -> Vec<Run> {
         let Some(visit) = self.visit.take() else { return Vec::new() };
-        if visit.cutting_s > 0.0 {
-            let told = stream::Visit {
-                tool: visit.tool.clone(),
-                started_us: visit.started_us,
-                running_s: visit.running_s,
-                cutting_s: visit.cutting_s,
-                program: self.job.title.clone(),
-            };
-            found.push(Finding::Visit(self.time_us, told));
-        } else if visit.running_s < SHORTEST_VISIT_S {
+        let told = stream::Visit {
+            tool: visit.tool.clone(),
+            started_us: visit.started_us,
+            running_s: visit.running_s,
+            cutting_s: visit.cutting_s,
+            program: self.job.title.clone(),
+            ..stream::Visit::default()
+        };
+        found.push(Finding::Visit(self.time_us, told));
+        if visit.cutting_s == 0.0 && visit.running_s < SHORTEST_VISIT_S {
             self.toolless_s += visit.running_s;
             return Vec::new();
         }

@@ -9,6 +9,7 @@ use crate::{Machine, Operation, SourceType, Timing, nearest, spelling::same_tool
 #[derive(Clone)]
 struct Settings {
     cell: String,
+    family: Option<String>,
     timing: Timing,
 }
 
@@ -18,7 +19,8 @@ pub(super) fn read_all(
     source_types: &[SourceType],
     files: Files<'_>,
 ) -> BTreeMap<String, Arc<Machine>> {
-    let mut defaults = Settings { cell: Machine::DEFAULT_CELL.into(), timing: Timing::default() };
+    let mut defaults =
+        Settings { cell: Machine::DEFAULT_CELL.into(), family: None, timing: Timing::default() };
     if let Some(mut table) = root.table("defaults") {
         read_settings(&mut table, &mut defaults);
     }
@@ -36,7 +38,8 @@ pub(super) fn read_all(
         read_settings(table, &mut settings);
         let own = read_operations(table, operations);
         let name = id.as_deref().unwrap_or_default();
-        let mut machine = Machine::with_operations(name, &settings.cell, settings.timing, own);
+        let mut machine =
+            Machine::with_operations(name, &settings.cell, settings.family, settings.timing, own);
         machine.formerly = table.id("formerly");
         machine.sources = sources::read_all(table, &machine, source_types, files);
         former_ids.push(machine.formerly.clone());
@@ -57,9 +60,12 @@ pub(super) fn read_all(
     machines
 }
 
-fn read_settings(table: &mut Fields<'_>, Settings { cell, timing }: &mut Settings) {
+fn read_settings(table: &mut Fields<'_>, Settings { cell, family, timing }: &mut Settings) {
     if let Some(id) = table.id("cell") {
         *cell = id;
+    }
+    if let Some(name) = table.name("family") {
+        *family = Some(name);
     }
     timing.window_s = table.number("window_s", 0.1..=60.0).unwrap_or(timing.window_s);
     timing.sample_timeout_s =

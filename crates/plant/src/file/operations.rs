@@ -10,8 +10,8 @@ use cutwin_cutting::{
 
 use super::{Fields, Files, advice, cut, hardness_hv};
 use crate::{
-    Advice, Catalogue, Feature, MaterialSpec, Operation, OperationSpec, operation::TOOL_LIFE,
-    program_name, tool_name,
+    Advice, Catalogue, Feature, MaterialSpec, Operation, OperationSpec, Origin, Origins,
+    operation::TOOL_LIFE, program_name, tool_name,
 };
 
 /// By id. An operation with a problem is `None`, so that a machine which names it is not blamed.
@@ -41,7 +41,13 @@ fn read(
     catalogue: &Catalogue,
     files: Files<'_>,
 ) -> Option<Operation> {
-    table.require(&["id", "tool", "material", "diameter_mm", "depth_mm", "speed_m_min"]);
+    table.require(&["id", "tool"]);
+    // Advice and a fitted model of force go by the whole cut, so nothing in it may be made up.
+    let needs_whole_cut =
+        ["adaptive_feed", "advice", "force_model"].iter().any(|key| table.has(key));
+    if needs_whole_cut {
+        table.require(&["material", "diameter_mm", "depth_mm", "speed_m_min"]);
+    }
     let tool = table.name("tool");
     if tool.as_deref().is_some_and(|tool| tool_name(tool).is_none()) {
         table.problem("tool", "tool 0 means no tool");
@@ -53,7 +59,7 @@ fn read(
     let kind = table.choice("process", &kinds).unwrap_or("turning");
     let feed_is_pitch = matches!(kind, "threading" | "tapping");
     let process = read_process(table, kind == "milling", diameter_mm);
-    let feed_mm_rev = read_feed(table, process);
+    let feed_mm_rev = read_feed(table, process, needs_whole_cut);
     let depth_mm = table.number("depth_mm", 0.001..=200.0);
     let speed_m_min = table.number("speed_m_min", possible::SPEED_M_MIN);
     let hardness_hv = hardness_hv(table);
@@ -61,10 +67,9 @@ fn read(
     let ra_choice = cut::ra_choice(table, files);
     let force_model = cut::model(table, "force_model", files);
     let clearance_deg = table.number("clearance_deg", 0.5..=30.0);
+    let life_min = table.number("tool_life_min", 0.1..=100_000.0);
     let life = ToolLife {
-        life_s: table
-            .number("tool_life_min", 0.1..=100_000.0)
-            .map_or(TOOL_LIFE.life_s, |minutes| minutes * 60.0),
+        life_s: life_min.map_or(TOOL_LIFE.life_s, |minutes| minutes * 60.0),
         vb_max_mm: table.number("vb_max_mm", 0.02..=2.0).unwrap_or(TOOL_LIFE.vb_max_mm),
         taylor_exponent: table
             .number("taylor_exponent", 0.1..=0.8)
@@ -81,25 +86,36 @@ fn read(
     let advice = table.table("advice").map_or(Advice::USUAL, advice::advice);
     let features = read_features(table, process);
 
-    let stock = stock?;
+    let origins = Origins {
+        material: Origin::of(&stock),
+        diameter: Origin::of(&diameter_mm),
+        depth: Origin::of(&depth_mm),
+        speed: Origin::of(&speed_m_min),
+        feed: Origin::of(&feed_mm_rev),
+        life: Origin::of(&life_min),
+    };
+    if needs_whole_cut && origins.lacking_keys().next().is_some() {
+        return None;
+    }
+    let assumed = OperationSpec::assumed();
     let spec = OperationSpec {
         id: id?,
         tool: tool?,
         program,
-        material: MaterialSpec {
+        material: stock.map_or(assumed.material, |stock| MaterialSpec {
             name: stock.names[0].clone(),
             class: stock.class,
             constants: stock.material,
             modulus_mpa: stock.modulus_mpa,
-        },
+        }),
         hardness_hv,
         process,
         feed_is_pitch,
-        diameter_mm: diameter_mm?,
+        diameter_mm: diameter_mm.unwrap_or(assumed.diameter_mm),
         programmed: Regime {
-            speed_m_min: speed_m_min?,
-            feed_mm_rev: feed_mm_rev?,
-            depth_mm: depth_mm?,
+            speed_m_min: speed_m_min.unwrap_or(assumed.programmed.speed_m_min),
+            feed_mm_rev: feed_mm_rev.unwrap_or(assumed.programmed.feed_mm_rev),
+            depth_mm: depth_mm.unwrap_or(assumed.programmed.depth_mm),
         },
         constant_surface_speed,
         geometry,
@@ -111,6 +127,8 @@ fn read(
         adaptive_feed,
         advice,
         features,
+        origins,
+        spindle_varies: false,
     };
     let (operation, errors) = spec.build();
     for error in errors {
@@ -126,20 +144,25 @@ fn read_process(table: &mut Fields<'_>, is_milling: bool, diameter_mm: Option<f6
         }
         return Process::Turning;
     }
-    table.require(&["teeth"]);
-    let cutter_mm = diameter_mm.unwrap_or(f64::MAX);
+    if ["material", "feed_mm_tooth"].iter().any(|key| table.has(key)) {
+        table.require(&["teeth"]);
+    }
+    let widest_mm = diameter_mm.unwrap_or(f64::MAX);
+    let cutter_mm = diameter_mm.unwrap_or(OperationSpec::assumed().diameter_mm);
     Process::Milling {
         teeth: table.count("teeth", 1..=200).unwrap_or(1),
-        width_mm: table.number("width_mm", 0.001..=cutter_mm).unwrap_or(cutter_mm / 2.0),
+        width_mm: table.number("width_mm", 0.001..=widest_mm).unwrap_or(cutter_mm / 2.0),
     }
 }
 
-fn read_feed(table: &mut Fields<'_>, process: Process) -> Option<f64> {
+fn read_feed(table: &mut Fields<'_>, process: Process, is_needed: bool) -> Option<f64> {
     if process != Process::Turning && table.has("feed_mm_tooth") {
         table.forbid("feed_mm_rev", "repeats feed_mm_tooth; keep one");
         return table.number("feed_mm_tooth", 0.001..=5.0).map(|feed| feed * process.teeth());
     }
-    table.require(&["feed_mm_rev"]);
+    if is_needed {
+        table.require(&["feed_mm_rev"]);
+    }
     table.number("feed_mm_rev", possible::FEED_MM_REV)
 }
 

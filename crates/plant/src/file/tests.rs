@@ -20,7 +20,7 @@ fn the_shipped_example_gets_its_defaults() {
     let (operation, feature) = plant.machines["mill-1"].feature("", "bore-52").unwrap();
     assert_eq!((operation.programmed.feed_mm_rev, operation.setup.hardness_hv), (0.24, 250.0));
     assert_eq!((feature.radius_offsets, feature.control.resolution_mm), (true, 0.002));
-    assert!(plant.machines["mill-1"].operation("T9").is_assumed());
+    assert!(plant.machines["mill-1"].operation("T9").is_stand_in());
 }
 
 #[test]
@@ -39,7 +39,6 @@ fn every_problem_is_listed_with_its_line() {
         [
             "18: machine \"lathe-1\": there is no operation \"pin-finsh\"; did you mean \"pin-finish\"?",
             "21: machine \"lathe-1\": an earlier machine has this id",
-            "25: operation \"pin-finish\": depth_mm is missing",
             "30: operation \"pin-finish\": unknown key \"depht_mm\"; did you mean \"depth_mm\"?",
             "31: operation \"pin-finish\": speed_m_min must be a number, with no quotes",
             "38: feature \"od-25\": min_mm 25.04 is above max_mm 25.02",

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use crate::{
-    Along, ProgramReport,
+    Along, ProgramReport, UnusualVisit,
     words::{self, duration},
 };
 
@@ -41,11 +41,15 @@ pub(super) fn cycle_spread(program: &ProgramReport) -> Markup {
     } }
 }
 
-pub(super) fn load_along(tool: &str, along: &Along, signal: &str) -> Markup {
+pub(super) fn load_along(
+    tool: &str,
+    along: &Along,
+    unusual: &[UnusualVisit],
+    signal: &str,
+) -> Markup {
     // A few spikes must not flatten the rest.
-    let mut loads: Vec<f32> = along.load.iter().flatten().copied().collect();
-    loads.sort_by(f32::total_cmp);
-    let high = loads.get(loads.len() * 17 / 20).copied().unwrap_or(0.0);
+    let high =
+        unusual.iter().map(|visit| high_load(&visit.load)).fold(high_load(&along.load), f32::max);
     let least_top = if signal == "load_pct" { LEAST_TOP_PCT } else { f32::MIN_POSITIVE };
     let top = round_up((1.2 * high).max(least_top));
     let [width, height] = PLOT;
@@ -61,6 +65,15 @@ pub(super) fn load_along(tool: &str, along: &Along, signal: &str) -> Markup {
         }
         points
     };
+    // On the usual visit's scale of time, so that one which ends early is seen to.
+    let unusual_points = |visit: &UnusualVisit| {
+        let stretch = (visit.cutting_s / along.cutting_s) as f32;
+        let point = |(step, load): (usize, &Option<f32>)| {
+            let x = Some(stretch * step_width * (step as f32 + 0.5)).filter(|x| *x <= width)?;
+            Some(format!("{:.1},{:.1}", LEFT + x, bottom - height * ((*load)? / top).min(1.0)))
+        };
+        visit.load.iter().enumerate().filter_map(point).collect::<Vec<_>>().join(" ")
+    };
     let known: Vec<usize> =
         (0..along.load.len()).filter(|step| along.load[*step].is_some()).collect();
     let label = format!(
@@ -75,11 +88,18 @@ pub(super) fn load_along(tool: &str, along: &Along, signal: &str) -> Markup {
             polygon.band points={ (points(&along.load_high, steps).join(" ")) " " (lower.join(" ")) } {}
             polyline.usual points=(points(&along.load, steps).join(" ")) {}
         }
-        text x=(LEFT - 5.0) y=(TOP + 4.0) text-anchor="end" { (words::load(signal, top.into())) }
+        @for visit in unusual { polyline.unusual points=(unusual_points(visit)) {} }
+            text x=(LEFT - 5.0) y=(TOP + 4.0) text-anchor="end" { (words::load(signal, top.into())) }
         text x=(LEFT - 5.0) y=(bottom + 4.0) text-anchor="end" { "0" }
         text x=(LEFT) y=(bottom + 15.0) { "start" }
         text x=(LEFT + width) y=(bottom + 15.0) text-anchor="end" { (duration(along.cutting_s)) }
     } }
+}
+
+fn high_load(loads: &[Option<f32>]) -> f32 {
+    let mut loads: Vec<f32> = loads.iter().flatten().copied().collect();
+    loads.sort_by(f32::total_cmp);
+    loads.get(loads.len() * 17 / 20).copied().unwrap_or(0.0)
 }
 
 /// To 1, 2 or 5 times a power of ten.

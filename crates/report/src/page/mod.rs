@@ -160,7 +160,7 @@ fn alerts(machine: &MachineReport) -> Markup {
     html! { @if machine.alerts_raised > 0 { section {
         h2 { "Cutwin would have raised " (counted(machine.alerts_raised, "alert")) }
         ul { @for alert in machine.alerts.iter().take(ALERTS_SHOWN) {
-            li { span.quiet { (alert.time.replace('T', " ").get(..16).unwrap_or_default()) " UTC " } (alert.message) }
+            li { span.quiet { (words::minute(&alert.time)) " " } (alert.message) }
         } }
         @if machine.alerts_raised > ALERTS_SHOWN as u64 { p.quiet { "These are the first " (ALERTS_SHOWN) "." } }
     } } }

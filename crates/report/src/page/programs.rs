@@ -1,16 +1,18 @@
 //! The programs' cycles, and the work of each tool in them.
 
+use cutwin_api::stream::Watch;
 use maud::{Markup, html};
 
 use super::charts;
 use crate::{
-    MachineReport, ProgramReport, ProgramTool,
+    MachineReport, Operation, ProgramReport, ProgramTool,
     words::{self, counted, duration, known_duration},
 };
 
 /// The programs that cut for longest have their tools drawn at once, and the next ones on a click.
 const OPEN_PROGRAMS: usize = 2;
 const DRAWN_PROGRAMS: usize = 30;
+const OPERATIONS_SHOWN: usize = 4;
 
 pub(super) fn table(machine: &MachineReport) -> Markup {
     html! { @if !machine.programs.is_empty() { section {
@@ -39,7 +41,7 @@ pub(super) fn details(machine: &MachineReport) -> Markup {
     let programs = || machine.programs.iter().filter(|program| !program.tools.is_empty());
     html! { @if programs().next().is_some() { section {
         h2 { "Each tool's cut" }
-        p.quiet { "The line is the spindle's load along the tool's usual cut. Half of its latest visits lie in the band. The line breaks where the spindle changes speed, and a spike is cut off at the top." }
+        p.quiet { "The line is the tool's signature: the spindle's load along its usual cut. Half of its latest visits lie in the band, and an unusual one is dashed in red. The line breaks where the spindle changes speed, and a spike is cut off at the top." }
         @for (index, program) in programs().take(DRAWN_PROGRAMS).enumerate() {
             details open[index < OPEN_PROGRAMS] { (program_cards(program)) }
         }
@@ -56,17 +58,43 @@ fn program_cards(program: &ProgramReport) -> Markup {
     }
 }
 
-fn card(ProgramTool { totals, along }: &ProgramTool) -> Markup {
+fn card(tool: &ProgramTool) -> Markup {
+    let ProgramTool { totals, along, operations, unusual, .. } = tool;
     let [speed, feed, _] = words::regime(&totals.regime);
-    let regime: Vec<String> =
-        [speed, feed].into_iter().filter(|one| one != words::UNKNOWN).collect();
     let signal = totals.regime.load_signal.as_deref().unwrap_or_default();
-    html! { div.card {
-        h3 { (totals.tool) span.quiet { (duration(totals.cutting_s)) " in " (counted(totals.visits, "visit")) } }
-        p { (regime.join(" · ")) }
-        @match along {
-            Some(along) => (charts::load_along(&totals.tool, along, signal)),
-            None => p.empty.quiet { "No steady load was reported." },
+    html! {
+        div.card {
+            h3 { (totals.tool) span.quiet { (duration(totals.cutting_s)) " in " (counted(totals.visits, "visit")) } }
+            @if operations.is_empty() { (known([speed, feed])) }
+            @for operation in operations.iter().take(OPERATIONS_SHOWN) { (operation_figures(operation)) }
+            @match along {
+                Some(along) => (charts::load_along(&totals.tool, along, unusual, signal)),
+                None => p.empty.quiet { "No steady load was reported." },
+            }
+            p.quiet {
+                "Breakage: " (words::watch(tool.watch)) "."
+                @if Watch::named(tool.watch) == Watch::TooLight { " Only a gross rise shows." }
+            }
+            @if tool.changed_visits > 0 {
+                p.quiet { (counted(tool.changed_visits, "visit")) " took a new path, feed or speed." }
+            }
+            @if !unusual.is_empty() {
+                p.unusual { b { (counted(tool.unusual_visits, "unusual visit")) } }
+                @for visit in unusual {
+                    p.unusual { (words::minute(&visit.time)) ": " (visit.kind.replace('_', " ")) }
+                }
+            }
         }
-    } }
+    }
+}
+
+fn operation_figures(operation: &Operation) -> Markup {
+    let diameter = operation.diameter_mm.map(|mm| format!("⌀{mm:.0} mm"));
+    let figures = [words::speed(operation.spindle_rpm), words::feed(operation.feed_mm_rev)];
+    known(figures.into_iter().chain(diameter).chain([duration(operation.feeding_s)]))
+}
+
+fn known(figures: impl IntoIterator<Item = String>) -> Markup {
+    let known = figures.into_iter().filter(|one| one != words::UNKNOWN);
+    html! { p.figures { @for figure in known { span { (figure) } " " } } }
 }

@@ -228,6 +228,14 @@ impl Held {
         }))
     }
 
+    /// True or false, or 1 or 0.
+    pub(super) fn flag(&self, is_set: bool) -> Option<Self> {
+        match self.0 {
+            Variant::Boolean(_) => Some(Self(is_set.into())),
+            _ => self.like(is_set.into()),
+        }
+    }
+
     /// The other value of a flag, or the next of a count that every type can hold.
     pub(super) fn beat(&self) -> Option<Self> {
         match self.0 {

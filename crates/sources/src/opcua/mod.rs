@@ -8,6 +8,7 @@ mod journal;
 mod offsets;
 pub(crate) mod settings;
 mod subscriber;
+mod tool_fault;
 mod writer;
 
 pub use self::{

@@ -55,6 +55,8 @@ pub(crate) struct WriteBack {
     /// The node, and the lowest and highest value in per cent.
     pub(crate) feed_override: Option<(String, [f64; 2])>,
     pub(crate) offsets: Vec<OffsetNode>,
+    /// Set while a tool is broken or missing.
+    pub(crate) tool_fault: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -144,6 +146,7 @@ fn security(table: &mut Fields<'_>, files: Files<'_>) -> Option<OpcUaSecurity> {
 fn write(mut table: Fields<'_>, machine: &Machine) -> Option<WriteBack> {
     table.require(&["heartbeat"]);
     let heartbeat = node(&mut table, "heartbeat");
+    let tool_fault = node(&mut table, "tool_fault");
     let feed_override = table.table("override").and_then(|mut table| {
         table.require(&["at", "min_pct", "max_pct"]);
         let range = [table.number("min_pct", 1.0..=100.0), table.number("max_pct", 100.0..=300.0)];
@@ -180,7 +183,7 @@ fn write(mut table: Fields<'_>, machine: &Machine) -> Option<WriteBack> {
             "two offsets share a feature or a node, so one error would be corrected twice",
         );
     }
-    Some(WriteBack { heartbeat: heartbeat?, feed_override, offsets })
+    Some(WriteBack { heartbeat: heartbeat?, feed_override, offsets, tool_fault })
 }
 
 fn node(table: &mut Fields<'_>, key: &'static str) -> Option<String> {

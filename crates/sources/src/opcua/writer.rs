@@ -1,4 +1,5 @@
-//! Writes the heartbeat and the feed override to a control, and hands its alerts to [`Offsets`].
+//! Writes the heartbeat and the feed override to a control, and hands its alerts to [`Offsets`] and
+//! [`ToolFault`].
 //!
 //! It takes the advice from the public topics, so it writes only what any subscriber was told.
 
@@ -17,6 +18,7 @@ use super::{
     feed_override::{HANDED_OVER_PCT, Hold},
     journal::Journal,
     offsets::Offsets,
+    tool_fault::ToolFault,
 };
 use crate::{Context, SourceError, opcua::settings::WriteBack, port::Port};
 
@@ -38,7 +40,9 @@ pub(super) struct Writing<'a> {
     writer: &'a Writer,
     link: Link,
     offsets: Offsets,
-    alerts: Vec<Alert>,
+    /// `None` while they are not known.
+    alerts: Option<Vec<Alert>>,
+    tool_fault: ToolFault,
     heartbeat: Held,
     /// As last written or read.
     feed: Option<Held>,
@@ -77,7 +81,8 @@ impl Writer {
             offsets: Offsets::restored(nodes, &self.journal, port).await?,
             heartbeat: nodes.held(&self.allowed.heartbeat).await??,
             link: Link::open(self.connection.clone(), Session::passing(port.label(), filters)),
-            alerts: Vec::new(),
+            alerts: None,
+            tool_fault: ToolFault::default(),
             hold: feed.as_ref().map_or(Hold::Twin, |feed| self.hold_at_start(feed.number())),
             written_pct: None,
             feed,
@@ -113,17 +118,15 @@ impl Writing<'_> {
         let LinkEvent::Message(message) = event else {
             // An alert may be withdrawn unheard while the broker is away.
             if matches!(event, LinkEvent::Down) {
-                self.alerts.clear();
+                self.alerts = None;
             }
             return Ok(());
         };
         self.link.nudge(&self.writer.topics);
         let bytes = message.payload.unwrap_or_default();
         if message.topic == self.writer.alerts_topic {
-            self.alerts = serde_json::from_slice::<OpenAlerts>(&bytes)
-                .map(|open| open.alerts)
-                .unwrap_or_default();
-            return Ok(());
+            self.alerts = serde_json::from_slice::<OpenAlerts>(&bytes).ok().map(|open| open.alerts);
+            return self.flag_tool_fault(nodes, port).await;
         }
         let (Ok(advice), Some(link)) =
             (serde_json::from_slice::<FeedOverride>(&bytes), port.link())
@@ -150,8 +153,10 @@ impl Writing<'_> {
         }
         let Writer { allowed, journal, .. } = self.writer;
         for node in &allowed.offsets {
-            self.offsets.enter(node, &self.alerts, nodes, journal, port).await?;
+            let alerts = self.alerts.as_deref().unwrap_or_default();
+            self.offsets.enter(node, alerts, nodes, journal, port).await?;
         }
+        self.flag_tool_fault(nodes, port).await?;
         let has_failed_to_lower = Instant::now() >= self.expires_at && self.has_raised_feed();
         if let Some(beat) = self.heartbeat.beat().filter(|_| !has_failed_to_lower) {
             match nodes.write(&allowed.heartbeat, beat.clone()).await? {
@@ -175,6 +180,16 @@ impl Writing<'_> {
             self.set_feed(HANDED_OVER_PCT, "stopped", nodes, port).await?;
         }
         Ok(())
+    }
+
+    async fn flag_tool_fault(&mut self, nodes: &Nodes, port: &mut Port) -> Result<(), SourceError> {
+        let Writer { allowed, journal, .. } = self.writer;
+        match allowed.tool_fault.as_deref().zip(self.alerts.as_deref()) {
+            Some((node, alerts)) => {
+                self.tool_fault.follow(node, alerts, nodes, journal, port).await
+            }
+            None => Ok(()),
+        }
     }
 
     fn has_raised_feed(&self) -> bool {

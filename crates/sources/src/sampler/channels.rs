@@ -171,6 +171,21 @@ impl Channels {
         speeds.max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
+    /// The load of the spindles that stand while `cutting` turns. `None` if they bear none.
+    pub(super) fn holding_load_pct(&self, cutting: Option<u8>) -> Option<f64> {
+        let mut sum = 0.0;
+        for speed in self.of(Signal::SpindleRpm) {
+            let spindle = speed.slot.spindle;
+            let stands = speed.number().is_some_and(|rpm| rpm.abs() <= Sample::STOPPED_RPM);
+            let load =
+                self.chosen(Signal::LoadPct, spindle).filter(|load| load.slot.spindle == spindle);
+            if stands && spindle != cutting && speed.slot.rank == 0 {
+                sum += load.and_then(Channel::number).unwrap_or(0.0).abs();
+            }
+        }
+        Some(sum).filter(|sum| *sum > 0.0)
+    }
+
     /// Whether a signal has no value, and one may be about to come.
     pub(super) fn is_awaited(&self, signal: Signal, time_us: i64) -> bool {
         let channels = self.of(signal);

@@ -65,6 +65,7 @@ impl Sampler {
             override_pct: channels.number(Signal::OverridePct, None),
             power_kw,
             load_pct,
+            holding_load_pct: channels.holding_load_pct(spindle),
             torque_nm,
             force_n,
             cutting,

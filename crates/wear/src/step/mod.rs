@@ -3,17 +3,37 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use cutwin_api::{Stage, Undone, stream::InferredParts, v1::ToolWear};
-use cutwin_plant::Machine;
+use cutwin_api::{
+    Publication, RefusalNotice, Stage, Topics, Undone,
+    stream::{InferredParts, Visit},
+    v1::{Lessons, ToolWear},
+};
+use cutwin_plant::{Machine, Plant};
 use cutwin_step::{Body, Event, FinishedPart, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::{format_1::OldState, tool::Tool};
+use crate::{
+    family,
+    format_1::OldState,
+    life::Life,
+    tool::{Change, Tool},
+};
 
 /// On a machine that reports no parts, this much cutting stands for one.
 const STINT_S: f64 = 30.0;
 
-pub struct Wear;
+/// Lessons on further tools, which the machine has never used, are passed over.
+const UNUSED_TOOLS_MAX: usize = 100;
+
+pub struct Wear {
+    topics: Topics,
+}
+
+impl Wear {
+    pub fn new(plant: &Plant) -> Self {
+        Self { topics: Topics::new(&plant.site) }
+    }
+}
 
 /// One machine's tools, by name.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -21,6 +41,8 @@ pub struct Wear;
 pub struct State {
     tools: BTreeMap<String, Tool>,
     reports_parts: bool,
+    /// What the family has taught of tools that have not been heard of here.
+    unused_tools: BTreeMap<String, Life>,
 }
 
 impl ServiceState for State {
@@ -31,11 +53,12 @@ impl ServiceState for State {
 
     fn upgrade(old: OldState, machine: &Machine) -> Self {
         let tools = old.tools.into_iter().map(|(name, tool)| (name, tool.upgrade(machine)));
-        Self { tools: tools.collect(), reports_parts: old.reports_parts }
+        Self { tools: tools.collect(), reports_parts: old.reports_parts, ..Self::default() }
     }
 
     fn change_set_up(&mut self, change: &SetUpChange<'_>) {
         change.respell_tools(&mut self.tools);
+        change.respell_tools(&mut self.unused_tools);
         self.tools.values_mut().for_each(|tool| tool.change_set_up(change));
     }
 }
@@ -43,15 +66,50 @@ impl ServiceState for State {
 impl Service for Wear {
     type State = State;
 
-    fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, _: &mut Outputs) {
+    fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
         event.tools = match &event.body {
-            Body::SetUp(_) => state.describe_all(machine, event.time_us),
+            Body::SetUp(_) => state.describe_all(machine, event),
             Body::Part(part) => state.finish_part(machine, part, event.time_us),
             Body::InferredParts(parts) => state.take_inferred(machine, parts, event.time_us),
+            Body::Visit(visit) => state.take_visit(machine, visit, event.time_us),
+            Body::Lessons(lessons) => {
+                state.borrow(machine, lessons, event.time_us).unwrap_or_else(|| {
+                    let reason = &format!(
+                        "the lessons of {} on {} cannot be read",
+                        lessons.from, lessons.tool
+                    );
+                    let notice = RefusalNotice {
+                        time_us: event.time_us,
+                        machine: &machine.id,
+                        index: None,
+                        reason,
+                    };
+                    out.publications
+                        .push(Publication::event(self.topics.refused(&machine.id), &notice));
+                    Vec::new()
+                })
+            }
             Body::Vibration(_) => return,
             _ if event.tool.is_empty() => return,
             _ => vec![state.take(machine, event)],
         };
+        if let (Body::ToolChange(_) | Body::Undo(_), Some(tool)) =
+            (&event.body, state.tools.get(&event.tool))
+        {
+            out.publications.extend(family::publication(
+                &self.topics,
+                machine,
+                &event.tool,
+                &tool.life,
+            ));
+        }
+    }
+
+    fn retained(&self, machine: &Machine, state: &State) -> Vec<Publication> {
+        let taught = state.tools.iter().filter(|(_, tool)| !tool.life.endings().is_empty());
+        taught
+            .filter_map(|(name, tool)| family::publication(&self.topics, machine, name, &tool.life))
+            .collect()
     }
 }
 
@@ -61,10 +119,10 @@ impl State {
     }
 
     /// So that an edit shows at once, on a machine that is standing too.
-    fn describe_all(&mut self, machine: &Machine, time_us: i64) -> Vec<ToolWear> {
+    fn describe_all(&mut self, machine: &Machine, event: &Event) -> Vec<ToolWear> {
         let describe = |tool: &mut Tool| {
-            tool.follow_program(machine, false);
-            tool.describe(machine, time_us)
+            tool.follow_program(machine, &event.program, false);
+            tool.describe(machine, event.time_us)
         };
         self.tools.values_mut().map(describe).collect()
     }
@@ -77,7 +135,7 @@ impl State {
     ) -> Vec<ToolWear> {
         self.reports_parts = true;
         let mut touched = Vec::new();
-        for (name, tool) in &mut self.tools {
+        for tool in self.tools.values_mut() {
             if part.cycle.is_unseen {
                 if tool.cut_unseen(machine, 1, time_us) {
                     touched.push(tool.describe(machine, time_us));
@@ -85,10 +143,8 @@ impl State {
                 continue;
             }
             tool.count_part();
-            let air_s = part.air_s.get(name).copied().unwrap_or(0.0);
-            if tool.stint_s() + air_s > 0.0 {
-                tool.follow_program(machine, true);
-                tool.finish_stint(machine, air_s);
+            if tool.stint_s() > 0.0 {
+                tool.finish_stint(machine);
                 touched.push(tool.describe(machine, time_us));
             }
         }
@@ -111,11 +167,39 @@ impl State {
         touched
     }
 
+    fn take_visit(&mut self, machine: &Machine, visit: &Visit, time_us: i64) -> Vec<ToolWear> {
+        let Some(tool) = self.tools.get_mut(&visit.tool) else { return Vec::new() };
+        if tool.take_visit(visit) { vec![tool.describe(machine, time_us)] } else { Vec::new() }
+    }
+
+    /// `None` if the lessons cannot be read.
+    fn borrow(
+        &mut self,
+        machine: &Machine,
+        lessons: &Lessons,
+        time_us: i64,
+    ) -> Option<Vec<ToolWear>> {
+        let endings = family::read(lessons)?;
+        let name = machine.tool_name(&lessons.tool)?;
+        if let Some(tool) = self.tools.get_mut(name.as_ref()) {
+            tool.borrow(machine, &lessons.from, endings);
+            return Some(vec![tool.describe(machine, time_us)]);
+        }
+        if self.unused_tools.len() < UNUSED_TOOLS_MAX
+            || self.unused_tools.contains_key(name.as_ref())
+        {
+            self.unused_tools.entry(name.into()).or_default().borrow(&lessons.from, endings);
+        }
+        Some(Vec::new())
+    }
+
     /// Takes an event about one tool.
     fn take(&mut self, machine: &Machine, event: &Event) -> ToolWear {
-        let tool =
-            self.tools.entry(event.tool.clone()).or_insert_with(|| Tool::new(machine, &event.tool));
-        tool.follow_program(machine, matches!(event.body, Body::Window(_)));
+        let tool = self.tools.entry(event.tool.clone()).or_insert_with(|| {
+            let life = self.unused_tools.remove(&event.tool).unwrap_or_default();
+            Tool { life, ..Tool::new(machine, &event.tool) }
+        });
+        tool.follow_program(machine, &event.program, matches!(event.body, Body::Window(_)));
         let time_us = event.machine_time_us();
         let is_current = tool.is_current(time_us);
         match &event.body {
@@ -125,7 +209,7 @@ impl State {
                     tool.cut(machine, window, cut_s, time_us);
                 }
                 if !self.reports_parts && tool.stint_s() >= STINT_S {
-                    tool.finish_stint(machine, 0.0);
+                    tool.finish_stint(machine);
                 }
             }
             Body::Undo(undo) => match undo.undone() {
@@ -133,8 +217,13 @@ impl State {
                 Some(Undone::Wear) => tool.undo_measurement(machine),
                 _ => {}
             },
+            Body::LoadFault(shown) => tool.take_fault(shown.fault()),
+            Body::TeachIn(_) => tool.learn_anew(),
             _ if !is_current => {}
-            Body::ToolChange(_) => tool.change_edge(machine, time_us),
+            Body::ToolChange(change) => {
+                let reason = change.known_reason();
+                tool.change_edge(machine, Change { time_us, reason, program: &event.program });
+            }
             Body::WearReading(reading) => tool.measure(machine, reading.vb_mm, time_us),
             Body::Offset(offset) => {
                 if let Some((_, feature)) = machine.feature(&event.operation, &offset.feature) {

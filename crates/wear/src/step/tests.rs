@@ -2,11 +2,11 @@ use std::sync::Arc;
 
 use cutwin_api::{
     Condition,
-    stream::Window,
+    stream::{Fault, LoadFault, Window},
     v1::{Gauge, Load, Offset, ToolChange, WearReading},
 };
-use cutwin_plant::Plant;
 use cutwin_step::NewSetUp;
+use proptest::prelude::*;
 
 use super::*;
 
@@ -68,7 +68,8 @@ impl Bench {
         let tool = self.machine.tool_name("T3").unwrap().into();
         let tool = if matches!(body, Body::Part(_)) { String::new() } else { tool };
         let mut event = Event { epoch: 1, ..Event::new("lathe-1", second * 1_000_000, tool, body) };
-        Wear.step(
+        event.program = self.program.into();
+        Wear::new(&Plant::of_one_machine("")).step(
             self.machine.running(self.program),
             &mut self.state,
             &mut event,
@@ -115,7 +116,7 @@ impl Bench {
         self.cut_with(seconds, &Window::default())
     }
 
-    /// Cuts a part for `seconds` at `net_kw` above idle, and feeds through air for the rest of 20 s.
+    /// Cuts a part for `seconds` at `net_kw` above idle.
     fn part(&mut self, seconds: i64, net_kw: f64) -> ToolWear {
         let loads = vec![Load {
             signal: "power_kw".into(),
@@ -123,12 +124,9 @@ impl Bench {
             idle: Some(0.6),
             ..Load::default()
         }];
-        if seconds > 0 {
-            self.cut_with(seconds, &Window { loads, ..Window::default() });
-        }
+        self.cut_with(seconds, &Window { loads, ..Window::default() });
         self.second += 10;
-        let air_s = BTreeMap::from([("T3".into(), (20 - seconds) as f64)]);
-        self.send(self.second, Body::Part(FinishedPart { air_s, ..FinishedPart::default() }))
+        self.send(self.second, Body::Part(FinishedPart::default()))
     }
 
     /// Fifty parts, over which the load rises from 0.5 to 0.65 kW.
@@ -210,14 +208,16 @@ fn measured_wear_corrects_the_estimate_and_the_life_left() {
 }
 
 #[test]
-fn the_load_shows_a_broken_or_a_missing_tool_within_one_part() {
-    for (seconds, net_kw, expected) in [
-        (20, 0.95, Condition::Broken),
-        (20, 0.01, Condition::Missing),
-        (0, 0.0, Condition::Missing),
-    ] {
-        let found = Bench::worn().part(seconds, net_kw);
+fn a_faulty_tool_has_no_life_left_and_its_load_is_no_wear() {
+    for (fault, expected) in
+        [(Fault::Broken, Condition::Broken), (Fault::Missing, Condition::Missing)]
+    {
+        let mut bench = Bench::worn();
+        let shown = LoadFault { fault: fault.into(), ..LoadFault::default() };
+        let before = bench.send(bench.second, Body::LoadFault(shown));
+        let found = [1.5; 3].map(|net_kw| bench.part(20, net_kw))[2].clone();
         assert_eq!((found.edge_condition(), found.life_left_s), (expected, 0.0));
+        assert!(found.vb_mm < before.vb_mm + 0.02);
     }
 }
 
@@ -262,27 +262,6 @@ fn a_size_that_drifts_faster_than_on_earlier_edges_means_more_wear() {
     let usual_mm = wear_with(0.0008);
     let fast_mm = wear_with(0.0012);
     assert!(fast_mm > 1.08 * usual_mm, "{usual_mm} {fast_mm}");
-}
-
-#[test]
-fn going_back_to_an_old_regime_is_no_breakage() {
-    let mut bench = Bench::new();
-    let mut part = |feed_mm_rev: f64, worn: f64| {
-        let mean = 0.6 + worn * (feed_mm_rev / 0.12).powf(0.76);
-        let load = Load { signal: "power_kw".into(), mean, idle: Some(0.6), ..Load::default() };
-        bench.cut_with(
-            20,
-            &Window { feed_mm_rev: Some(feed_mm_rev), loads: vec![load], ..Window::default() },
-        );
-        bench.second += 10;
-        bench.send(bench.second, Body::Part(FinishedPart::default())).edge_condition()
-    };
-    // The load creeps up only while the feed is being changed, where it cannot be seen.
-    let feeds = [[0.12; 8].as_slice(), &[0.2, 0.18, 0.16, 0.14], &[0.12; 4]].concat();
-    for (index, feed_mm_rev) in feeds.into_iter().enumerate() {
-        let worn = 1.0 + 0.1 * (index.clamp(7, 12) - 7) as f64;
-        assert_eq!(part(feed_mm_rev, worn), Condition::Sound, "part {index}");
-    }
 }
 
 #[test]
@@ -367,7 +346,7 @@ fn an_edge_takes_its_wear_from_one_program_to_the_next() {
 }
 
 #[test]
-fn a_roughing_pass_wears_the_edge_by_its_own_life_and_is_no_breakage() {
+fn a_roughing_pass_wears_the_edge_by_its_own_life() {
     let mut bench =
         Bench::of(&with_other(PLANT, "depth_mm = 2\nfeed_mm_rev = 0.3\ntool_life_min = 10"));
     let pass = |feed_mm_rev, mean| {
@@ -383,4 +362,34 @@ fn a_roughing_pass_wears_the_edge_by_its_own_life_and_is_no_breakage() {
     }
     // Half of the time at 10 minutes of life and half at 30 give 15, of which 400 s are gone.
     assert!((wear.life_left_s / 500.0 - 1.0).abs() < 0.2, "{wear:?}");
+}
+
+#[test]
+fn lessons_that_are_torn_or_absurd_are_refused_or_harmless() {
+    let family = PLANT.replace("cell = \"turning\"", "family = \"f\"");
+    let mut teacher = Bench::of(&family);
+    teacher.wear_out_four();
+    let wear = Wear::new(&Plant::of_one_machine(""));
+    let told = &wear.retained(&teacher.machine, &teacher.state)[0].json;
+    let told: Lessons = serde_json::from_str(told).unwrap();
+    let taught = |text: String| {
+        let mut bench = Bench::of(&family);
+        let is_read =
+            bench.state.borrow(&bench.machine, &Lessons { text, ..told.clone() }, 0).is_some();
+        (is_read, bench.cut(1))
+    };
+    let (is_read, warm) = taught(told.text.clone());
+    assert!(is_read && warm.life_basis == "measured");
+    assert_minutes(warm.life_left_s, 15.0);
+
+    let numbers: Vec<usize> = told.text.match_indices(':').map(|(at, _)| at + 1).collect();
+    let odd =
+        prop::sample::select(vec!["0", "-1", "1e-300", "4.9", "99", "1e9", "1e300", "null", "[]"]);
+    proptest!(ProptestConfig::with_cases(200), |(at in prop::sample::select(numbers), odd in odd)| {
+        let (head, rest) = told.text.split_at(at);
+        let end = rest.find([',', '}']).unwrap_or(0);
+        let (_, wear) = taught(format!("{head}{odd}{}", &rest[end..]));
+        prop_assert!(wear.vb_mm.is_finite() && wear.life_left_s.is_finite());
+        prop_assert!(!taught(head.into()).0);
+    });
 }

@@ -227,7 +227,7 @@ fn a_shop_that_follows_the_alerts_makes_little_scrap_and_knows_its_wear() {
     let faults = [AlertKind::ToolBroken, AlertKind::ToolMissing];
     let caught: Vec<bool> = lives
         .iter()
-        .filter_map(|life| life.broke.map(|at| life.raised(&faults).any(|parts| parts <= at + 3)))
+        .filter_map(|life| life.broke.map(|at| life.raised(&faults).any(|parts| parts <= at + 1)))
         .collect();
     let false_faults = sound().filter(|life| life.raised(&faults).next().is_some()).count();
     let noticed: Vec<bool> =
@@ -237,7 +237,7 @@ fn a_shop_that_follows_the_alerts_makes_little_scrap_and_knows_its_wear() {
     let [caught_share, noticed_share] =
         [&caught, &noticed].map(|flags| share(flags.iter().copied()));
     println!(
-        "of {} edges: {caught_share:.0} % of {} breakages caught within 3 parts, {false_faults} false",
+        "of {} edges: {caught_share:.0} % of {} breakages caught by the next part, {false_faults} false",
         lives.len(),
         caught.len()
     );

@@ -308,7 +308,7 @@ impl Shop<'_> {
                 if let Trouble::InsertSitsOff(share) = one { Some(share) } else { None }
             });
             self.bias_um += seat * self.day.half_um;
-            return self.say(28.0, Kind::ToolChange(ToolChange { tool: "T3".into() }));
+            return self.say(28.0, Kind::ToolChange(ToolChange::of("T3")));
         }
         let is_new = |alert: &Alert| {
             self.obeyed.get(&alert.alert_id).is_none_or(|part| self.part() > part + 12)

@@ -1,29 +1,34 @@
 //! One tool of one machine: the edge that is in it, and what its operations have taught.
 
+mod edges;
+mod evidence;
+
 use std::collections::BTreeMap;
 
 use cutwin_api::{
-    Condition,
-    stream::Window,
+    Condition, LifeBasis,
+    stream::{Watch, Window},
     time,
     v1::{Load, ToolWear, Trust},
 };
 use cutwin_cutting::{
     Cut, Regime,
-    wear::{self, Edge, Pause, WearEstimator},
+    wear::{self, Edge, WearEstimator},
 };
-use cutwin_plant::{Feature, Machine, Operation};
+use cutwin_plant::{Machine, Operation, Origin};
 use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
-use crate::{drift::Drift, stint::Stint, trail::Trail, work::Works};
+pub(crate) use self::edges::Change;
+use self::edges::Replaced;
+use crate::{
+    drift::Drift,
+    life::{Life, job_name},
+    stint::Stint,
+    trail::Trail,
+    work::Works,
+};
 
-/// A part that got less than this share of the usual cutting, or more than its inverse, is unlike the rest.
-const WHOLE_PART: f64 = 0.7;
-/// Nobody changes an edge in less.
-const CHANGE_TAKES_S: f64 = 10.0;
-/// A change that is reported within this many parts of one that the load has suggested is that one.
-const PARTS_TO_REPORT: f64 = 7.5;
 /// Running totals differ from the sum of their windows by rounding.
 const ROUNDING_S: f64 = 1e-3;
 
@@ -35,16 +40,11 @@ pub(crate) struct Tool {
     pub(crate) edge: Edge,
     pub(crate) works: Works,
     pub(crate) tally: Tally,
+    pub(crate) life: Life,
+    /// What the life rests on while none is typed or measured.
+    pub(crate) guess_basis: LifeBasis,
     /// Kept so that a change which was reported by mistake can be undone.
     pub(crate) replaced: Option<Box<Replaced>>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Replaced {
-    wear: ToolWear,
-    edge: Edge,
-    /// Of its cutting, what was credited to the edge after it.
-    handed_on_s: f64,
 }
 
 /// What is counted as the tool cuts.
@@ -90,43 +90,81 @@ impl Tool {
         change.rename_operation(&mut self.wear.operation);
         change.rename_operations(&mut self.works.0);
         self.works.forget_fits();
-        if change.is_edited(&self.wear.operation) {
+        for (id, work) in &mut self.works.0 {
+            let Some((old, new)) = change.before_edit(id).zip(change.after.find_operation(id))
+            else {
+                continue;
+            };
+            // What it cut while the regime was made up was in the one that is now known.
+            let known = |one: &Operation| {
+                [one.spec.origins.speed, one.spec.origins.feed].map(Origin::is_known)
+            };
+            if known(old) != known(new) {
+                work.lessons.assume_regime(&new.wear_plan());
+                if *id == self.wear.operation {
+                    self.edge.assume_regime(&new.wear_plan());
+                    self.wear.speed_m_min = new.programmed.speed_m_min;
+                    self.wear.feed_mm_rev = new.programmed.feed_mm_rev;
+                }
+            }
+        }
+        if change.before_edit(&self.wear.operation).is_some() {
             // Its loads are relative to the old operation's.
             self.tally.stint = Stint::default();
+            self.review_life(change.after);
             self.estimator(change.after).reconsider();
         }
     }
 
     /// Moves the edge to the operation that the running program gives the tool. Where that gives it
     /// none, the edge stays where it was until it `cuts`.
-    pub(crate) fn follow_program(&mut self, machine: &Machine, cuts: bool) {
+    pub(crate) fn follow_program(&mut self, machine: &Machine, program: &str, cuts: bool) {
+        self.life.edge.lacks_start |= self.life.edge.job().is_empty() && self.wear.cutting_s > 0.0;
+        let has_moved = self.follow_operation(machine, cuts);
+        let is_at_work = cuts || has_moved || self.life.edge.age_s() == 0.0;
+        let is_new_job =
+            is_at_work && self.life.edge.take_up(job_name(program, self.operation(machine)));
+        if has_moved || is_new_job {
+            self.works.forget_fits();
+            self.review_life(machine);
+        }
+    }
+
+    /// Gives whether the edge has moved.
+    fn follow_operation(&mut self, machine: &Machine, cuts: bool) -> bool {
         let next = machine.operation(&self.wear.tool);
         let may_stay =
-            next.is_assumed() && !cuts && machine.find_operation(&self.wear.operation).is_some();
+            next.is_stand_in() && !cuts && machine.find_operation(&self.wear.operation).is_some();
         if next.id == self.wear.operation || may_stay {
-            return;
+            return false;
         }
+        let is_wear_real =
+            !self.wear.operation.is_empty() && self.wear.basis_of_life().gives_life();
         let left = std::mem::replace(&mut self.wear.operation, next.id.clone());
         self.wear.speed_m_min = next.programmed.speed_m_min;
         self.wear.feed_mm_rev = next.programmed.feed_mm_rev;
         self.tally.stint = Stint::default();
         self.tally.drifts.clear();
         self.works.forget_fits();
-        if !left.is_empty() {
+        if is_wear_real {
+            self.life.edge = self.life.edge.next();
             self.edge.change_operation(
                 self.wear.vb_mm,
                 &mut self.works.of(&left).lessons,
                 &next.wear_plan(),
             );
-            return;
+            return true;
         }
         // Its wear so far rested on a made-up life. The seconds are real, so they are read anew.
         self.edge.assume_regime(&next.wear_plan());
-        if let Some(mut work) = self.works.0.remove(&left) {
+        if left.is_empty()
+            && let Some(mut work) = self.works.0.remove(&left)
+        {
             work.lessons.assume_regime(&next.wear_plan());
             self.works.0.entry(next.id.clone()).or_insert(work);
         }
         self.estimator(machine).reconsider();
+        true
     }
 
     fn operation<'m>(&self, machine: &'m Machine) -> &'m Operation {
@@ -137,7 +175,7 @@ impl Tool {
         let operation = self.operation(machine);
         WearEstimator::new(
             &operation.wear_plan(),
-            self.works.lessons(machine, operation),
+            self.works.lessons(machine, operation, &self.life),
             &mut self.edge,
         )
     }
@@ -175,6 +213,7 @@ impl Tool {
         let usage = cut_s * self.usage_per_s(operation, self.wear.vb_mm);
         let factors = operation.wear_plan().factors(self.present_regime(operation));
         self.wear.cutting_s += cut_s;
+        self.life.edge.cut(usage * operation.life.life_s);
         self.estimator(machine).cut(usage, factors);
     }
 
@@ -246,6 +285,7 @@ impl Tool {
             operation.wear_law.usage_per_s(&self.present_cut(operation), self.wear.vb_mm);
         self.works.of(&operation.id).mix.add(cut_s, cut_s * rate / final_rate);
         let present = self.present_regime(operation);
+        self.life.edge.cut(cut_s * rate * operation.life.life_s);
         self.estimator(machine).cut(cut_s * rate, operation.wear_plan().factors(present));
     }
 
@@ -267,144 +307,6 @@ impl Tool {
         }
     }
 
-    /// Weighs the load of a part, in which the tool also fed through air for `air_s`. The load of a
-    /// tool with no operation is not used, since its regime is not known.
-    pub(crate) fn finish_stint(&mut self, machine: &Machine, air_s: f64) {
-        let operation = self.operation(machine);
-        let stint = std::mem::take(&mut self.tally.stint);
-        if operation.is_assumed() {
-            return;
-        }
-        let work = self.works.of(&operation.id);
-        let usual_s = work.cut_per_part_s.value().unwrap_or(stint.cut_s);
-        let share = stint.cut_s / usual_s;
-        let went_through_air =
-            share < 1.0 - WHOLE_PART && stint.cut_s + air_s > WHOLE_PART * usual_s;
-        if work.cut_per_part_s.is_settled() && went_through_air {
-            return self.edge.report_missing();
-        }
-        if stint.cut_s == 0.0 {
-            return;
-        }
-        work.cut_per_part_s.add(stint.cut_s);
-        self.tally.parts_on_edge = self.tally.parts_on_edge.saturating_add(1);
-        let earlier_us = std::mem::replace(&mut self.tally.earlier_stint_us, stint.started_us);
-        let since_s = time::seconds(stint.started_us - earlier_us);
-        let has_stopped =
-            work.cycle_s.value().is_some_and(|cycle_s| since_s > cycle_s + CHANGE_TAKES_S);
-        let pause = if has_stopped { Pause::Long } else { Pause::Usual };
-        work.cycle_s.add(since_s);
-        if (WHOLE_PART..=1.0 / WHOLE_PART).contains(&share)
-            && self.shows_fresh_edge(machine, &stint, pause)
-        {
-            // A softer bar looks the same, so the wear stands until somebody says.
-            self.tally.suspected_change_us = earlier_us;
-            self.wear.edge_inferred = true;
-            self.edge.take_load_afresh();
-            self.shows_fresh_edge(machine, &stint, pause);
-        }
-    }
-
-    /// Takes a whole part's loads as evidence.
-    fn shows_fresh_edge(&mut self, machine: &Machine, stint: &Stint, pause: Pause) -> bool {
-        let operation = self.operation(machine);
-        let signals = stint.signals(operation, self.edge.first_regime(&operation.wear_plan()));
-        let is_watched =
-            !stint.has_unseen_cutting || self.edge.condition() != wear::Condition::Sound;
-        self.estimator(machine).observe_loads(
-            &stint.factors(operation),
-            &signals,
-            Some(pause).filter(|_| is_watched),
-        )
-    }
-
-    pub(crate) fn change_edge(&mut self, machine: &Machine, time_us: i64) {
-        let cut_since_s = |time_us: i64| self.tally.trail.cut_since_s(time_us);
-        let suspected_us = self.tally.suspected_change_us;
-        let between_s = cut_since_s(suspected_us) - cut_since_s(time_us);
-        let per_part_s = self.works.of(&self.wear.operation).cut_per_part_s.value().unwrap_or(0.0);
-        let is_as_suspected = self.wear.edge_inferred && between_s <= PARTS_TO_REPORT * per_part_s;
-        self.start_edge(machine, if is_as_suspected { suspected_us.min(time_us) } else { time_us });
-    }
-
-    /// The edge before is still in the holder, and has done the cutting since.
-    pub(crate) fn undo_change(&mut self, machine: &Machine) {
-        let Some(old) = self.replaced.take_if(|old| old.wear.operation == self.wear.operation)
-        else {
-            return;
-        };
-        let mistaken = std::mem::replace(&mut self.wear, old.wear);
-        self.wear.machine = mistaken.machine;
-        self.wear.tool = mistaken.tool;
-        self.wear.parts += mistaken.parts;
-        self.edge = old.edge;
-        self.works.of(&self.wear.operation).lessons.take_back(&self.edge);
-        self.wear_by(machine, (mistaken.cutting_s - old.handed_on_s).max(0.0));
-    }
-
-    fn start_edge(&mut self, machine: &Machine, time_us: i64) {
-        let cut_since_s = self.tally.trail.cut_since_s(time_us);
-        let wear = self.wear.clone();
-        let edge = self.edge.clone();
-        self.replaced = Some(Box::new(Replaced { wear, edge, handed_on_s: cut_since_s }));
-        self.wear.edge_inferred = false;
-        let was_used = self.wear.cutting_s > cut_since_s || self.wear.edge_started_us > 0;
-        self.wear.edge += u32::from(was_used);
-        self.wear.vb_mm = 0.0;
-        self.wear.cutting_s = cut_since_s;
-        self.wear.edge_started_us = time_us;
-        self.wear.loads.clear();
-        self.wear.mean_spindle_rpm = None;
-        self.wear.mean_feed_mm_rev = None;
-        self.wear.parts = 0;
-        self.tally.has_cut_this_part = false;
-        self.tally.stint = Stint::default();
-        self.tally.parts_on_edge = 0;
-        self.tally.drifts.clear();
-        let operation = self.operation(machine);
-        let usage = cut_since_s * self.usage_per_s(operation, 0.0);
-        let lessons = &mut self.works.of(&operation.id).lessons;
-        WearEstimator::change_edge(&operation.wear_plan(), lessons, &mut self.edge, usage);
-    }
-
-    pub(crate) fn measure(&mut self, machine: &Machine, vb_mm: f64, time_us: i64) {
-        let usage_per_s = self.usage_per_s(self.operation(machine), self.wear.vb_mm);
-        let usage_ago = self.tally.trail.cut_since_s(time_us) * usage_per_s;
-        self.estimator(machine).measure(vb_mm, usage_ago);
-        self.wear.edge_inferred = false;
-    }
-
-    pub(crate) fn undo_measurement(&mut self, machine: &Machine) {
-        self.estimator(machine).undo_measurement();
-    }
-
-    pub(crate) fn offset(&mut self, machine: &Machine, named: &Feature, change_mm: f64) {
-        let operation = self.operation(machine);
-        for feature in
-            operation.features.iter().filter(|feature| feature.register == named.register)
-        {
-            if let Some(drift) = self.tally.drifts.get_mut(&feature.id) {
-                drift.offset(change_mm * named.register_sign * feature.register_sign);
-            }
-        }
-    }
-
-    /// Readings that may still be of the last edge's parts are left out.
-    pub(crate) fn gauge(&mut self, machine: &Machine, feature: &Feature, size_mm: f64) {
-        if self.wear.cutting_s == 0.0 || self.tally.parts_on_edge < feature.gauge_delay_parts {
-            return;
-        }
-        let drift = self.tally.drifts.entry(feature.id.clone()).or_default();
-        let Some(drift_mm) = drift.read(size_mm, feature.control.tolerance.width_mm() / 5.0) else {
-            return;
-        };
-        let operation = self.operation(machine);
-        let worn =
-            feature.physics.conditions(&operation.setup, &self.present_cut(operation), 1.0, 0.0);
-        self.estimator(machine)
-            .observe_drift(&format!("size {}", feature.id), drift_mm / worn.worn_mm);
-    }
-
     /// Works out all that follows from the evidence so far.
     pub(crate) fn describe(&mut self, machine: &Machine, time_us: i64) -> ToolWear {
         let operation = self.operation(machine);
@@ -420,6 +322,7 @@ impl Tool {
             wear::Condition::Missing => (Condition::Missing, 0.0),
         };
         let forces = cut.forces(vb_mm);
+        let life_basis = self.life_basis(machine);
         let wear = &mut self.wear;
         wear.time_us = wear.time_us.max(time_us);
         wear.vb_low_mm = estimate.vb_mm.low;
@@ -430,7 +333,9 @@ impl Tool {
         wear.radial_force_n = forces.radial_n;
         wear.temperature_c = cut.temperature_c(vb_mm);
         wear.pace = estimate.pace * self.works.of(&operation.id).mix.ratio();
-        wear.assumed = operation.is_assumed();
+        wear.assumed = !operation.is_described();
+        life_basis.name().clone_into(&mut wear.life_basis);
+        Watch::named(&wear.watch).name().clone_into(&mut wear.watch);
         wear.trusts =
             estimate.trusts.into_iter().map(|(signal, share)| Trust { signal, share }).collect();
         condition.name().clone_into(&mut wear.condition);
