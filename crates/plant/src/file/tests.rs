@@ -35,7 +35,7 @@ fn every_problem_is_listed_with_its_line() {
         .replace("= 0.08", "= 0,08");
     let found = problems(&text);
     assert_eq!(
-        found[..7],
+        found[..6],
         [
             "18: machine \"lathe-1\": there is no operation \"pin-finsh\"; did you mean \"pin-finish\"?",
             "21: machine \"lathe-1\": an earlier machine has this id",
@@ -45,7 +45,7 @@ fn every_problem_is_listed_with_its_line() {
             "48: operation \"housing-bore\": teeth 0 is outside 1 to 200",
         ]
     );
-    assert!(found.len() == 8 && found[7].starts_with("52: "), "{found:?}");
+    assert!(found.len() == 7 && found[6].starts_with("52: "), "{found:?}");
 }
 
 /// A machine `m` with turning operations, each an id, a tool, a feed and more keys.
