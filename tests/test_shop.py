@@ -5,13 +5,17 @@ import json
 from harness.processes import cutwin, json_lines, wait_for
 
 
+def test_the_demos_lathe_with_no_set_up_is_stopped_when_its_tool_breaks():
+    text = cutwin("demo", "--minutes", 90, "--speed", 600).stdout
+    assert "lathe-6 has no set-up" in text
+    assert "lathe-6, T1: stop and look at the tool: in the cut, its load jumped" in text
+
+
 def test_the_demo_soon_shows_wear_an_alert_a_correction_and_a_tool_change():
     # 25 seconds at the demo's own speed.
     text = cutwin("demo", "--minutes", 42).stdout
     for sight in ("Wear, mm", "ALERT", "that moves od-", "was moved by", "the tool was changed"):
         assert sight in text
-    assert "lathe-6 has no set-up" in text
-    assert "lathe-6, T1: stop and look at the tool: in the cut, its load jumped" in text
 
 
 def test_simulate_feeds_another_broker_and_its_operators_act_on_the_alerts(site):
