@@ -24,6 +24,10 @@ pub fn worn(wear: &ToolWear, due: Due) -> Instruction {
             time::spoken(wear.cutting_s),
             time::spoken(life_s)
         ),
+        None if wear.basis_of_life() == LifeBasis::Control => format!(
+            "it has cut for {}, and is near the control's limit on its life",
+            time::spoken(wear.cutting_s)
+        ),
         None => format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
     };
     change_tool("wear", due, &why)

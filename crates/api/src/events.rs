@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     stream::Watch,
-    v1::{Load, MachineEvent, Sample, ToolChange, ToolWear, machine_event::Kind},
+    v1::{
+        Gauge, Load, MachineEvent, Offset, Sample, ToolChange, ToolLife, ToolWear,
+        machine_event::Kind,
+    },
 };
 
 /// What a tool's load says of its edge.
@@ -31,6 +34,7 @@ pub enum LifeBasis {
     Measured,
     Typed,
     Customary,
+    Control,
     #[default]
     Assumed,
 }
@@ -49,6 +53,7 @@ impl LifeBasis {
             Self::Measured => "measured",
             Self::Typed => "typed",
             Self::Customary => "customary",
+            Self::Control => "control",
             Self::Assumed => "assumed",
         }
     }
@@ -80,9 +85,26 @@ impl Watch {
     }
 }
 
+impl Gauge {
+    pub fn of(feature: impl Into<String>, value_mm: f64, part: impl Into<String>) -> Self {
+        Self { feature: feature.into(), value_mm, part: part.into(), ..Self::default() }
+    }
+}
+
+impl Offset {
+    pub fn of(feature: impl Into<String>, change_mm: f64) -> Self {
+        Self { feature: feature.into(), change_mm, ..Self::default() }
+    }
+}
+
+impl ToolLife {
+    pub const SECONDS: &str = "s";
+    pub const PARTS: &str = "parts";
+}
+
 impl ToolChange {
     pub fn of(tool: impl Into<String>) -> Self {
-        Self { tool: tool.into(), reason: String::new() }
+        Self { tool: tool.into(), ..Self::default() }
     }
 
     pub fn known_reason(&self) -> Option<ChangeReason> {
@@ -116,7 +138,13 @@ impl LoadSignal {
 impl ToolWear {
     /// A state that was stored before lives had a basis has none.
     pub fn basis_of_life(&self) -> LifeBasis {
-        let all = [LifeBasis::Measured, LifeBasis::Typed, LifeBasis::Customary, LifeBasis::Assumed];
+        let all = [
+            LifeBasis::Measured,
+            LifeBasis::Typed,
+            LifeBasis::Customary,
+            LifeBasis::Control,
+            LifeBasis::Assumed,
+        ];
         let unnamed = if self.operation.is_empty() { LifeBasis::Assumed } else { LifeBasis::Typed };
         all.into_iter().find(|basis| basis.name() == self.life_basis).unwrap_or(unnamed)
     }

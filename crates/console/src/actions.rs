@@ -109,10 +109,10 @@ impl Console {
         }
         let mut given_us = None;
         let kind = match deed {
-            Deed::Offset { feature, change_mm } => Kind::Offset(Offset { feature, change_mm }),
+            Deed::Offset { feature, change_mm } => Kind::Offset(Offset::of(feature, change_mm)),
             Deed::ToolChange { tool, time_us, reason } => {
                 given_us = Some(time_us).filter(|time_us| *time_us > 0);
-                Kind::ToolChange(ToolChange { tool, reason })
+                Kind::ToolChange(ToolChange { tool, reason, from_control: false })
             }
             Deed::TeachIn { tool } => Kind::TeachIn(TeachIn { tool }),
             Deed::Undo { of } => {
@@ -121,9 +121,7 @@ impl Console {
                     Failure::Refused("that report can no longer be undone here".into())
                 })?)
             }
-            Deed::Gauge { feature, value_mm } => {
-                Kind::Gauge(Gauge { feature, value_mm, part: String::new() })
-            }
+            Deed::Gauge { feature, value_mm } => Kind::Gauge(Gauge::of(feature, value_mm, "")),
             Deed::Acknowledge { alert_id } => Kind::Acknowledge(Acknowledge {
                 alert_id,
                 by: account.unwrap_or_else(|| "console".into()),

@@ -7,6 +7,7 @@ pub mod feed;
 pub mod finish;
 pub mod fit;
 pub mod hardness;
+mod median;
 pub mod plan;
 pub mod possible;
 pub mod power_law;
@@ -20,6 +21,7 @@ pub mod vibration;
 pub mod wear;
 
 pub use cut::{Cut, Forces};
+pub use median::median;
 pub use range::significant;
 pub use roughness::Roughness;
 pub use setup::{Material, Process, Regime, Setup};

@@ -2,9 +2,11 @@
 
 use std::fmt::Write;
 
-use cutwin_plant::{Login, Secret, parse_url};
+use cutwin_plant::{ExternalBroker, Login, Secret, TlsFiles, parse_url};
 use cutwin_sources::{
-    Found, mtconnect, one_line,
+    Found, haas, json,
+    mtconnect::{self, AgentLogin},
+    one_line,
     opcua::{self, OpcUaSecurity, OpcUaServer},
 };
 use serde_json::json;
@@ -12,23 +14,42 @@ use serde_json::json;
 use crate::{args::Discover, failure::refused, output::Output};
 
 pub(crate) async fn discover(args: &Discover, output: &mut Output) -> anyhow::Result<()> {
-    let example = "http://10.0.0.5:5000 for MTConnect, or opc.tcp://10.0.0.5:4840";
-    let url = parse_url(&args.url, &["http", "https", "opc.tcp"], example)
+    let example = "http://10.0.0.5:5000 for MTConnect, opc.tcp://10.0.0.5:4840, mdc://10.0.0.5:5051 for Haas, or mqtt://10.0.0.5";
+    let url = parse_url(&args.url, &["http", "https", "opc.tcp", "mdc", "mqtt", "mqtts"], example)
         .map_err(|why| refused(format!("the address {why}")))?;
-    let found = if url.scheme() == "opc.tcp" {
-        let server = OpcUaServer {
-            url,
-            security: security(args),
-            login: login(args),
-            user_certificate: None,
-        };
-        let mut found =
-            opcua::discover(&opcua::Client::new(&server)?).await.map_err(anyhow::Error::msg)?;
-        found.keys.extend(access_keys(args));
-        vec![found]
-    } else {
-        mtconnect::discover(&url).await.map_err(anyhow::Error::msg)?
+    let mut keys = login_keys(args);
+    let found = match url.scheme() {
+        "opc.tcp" => {
+            keys.extend(security_keys(args));
+            let server = OpcUaServer {
+                url,
+                security: security(args),
+                login: login(args),
+                user_certificate: None,
+            };
+            opcua::discover(&opcua::Client::new(&server)?).await
+        }
+        "mdc" => {
+            keys.clear();
+            haas::discover(&url).await.map(|found| vec![found])
+        }
+        "mqtt" | "mqtts" => {
+            let node = args.url.parse().map_err(|why| refused(format!("the address {why}")))?;
+            let broker =
+                ExternalBroker { nodes: vec![node], login: login(args), tls: TlsFiles::default() };
+            json::discover(&args.url, &broker).await
+        }
+        _ => {
+            let bearer = args.token_env.clone().map(Secret::Environment).map(AgentLogin::Bearer);
+            mtconnect::discover(
+                &url,
+                &bearer.or(login(args).map(AgentLogin::Basic)).unwrap_or_default(),
+            )
+            .await
+        }
     };
+    let mut found = found.map_err(anyhow::Error::msg)?;
+    found.iter_mut().for_each(|found| found.keys.extend(keys.clone()));
     for found in &found {
         let entry = entry(found)?;
         if output.is_json {
@@ -57,7 +78,16 @@ fn login(args: &Discover) -> Option<Login> {
     })
 }
 
-fn access_keys(args: &Discover) -> impl Iterator<Item = (&'static str, String)> {
+fn login_keys(args: &Discover) -> Vec<(&'static str, String)> {
+    let keys = [
+        ("username", &args.username),
+        ("password_env", &args.password_env),
+        ("token_env", &args.token_env),
+    ];
+    keys.into_iter().filter_map(|(key, value)| Some((key, value.clone()?))).collect()
+}
+
+fn security_keys(args: &Discover) -> impl Iterator<Item = (&'static str, String)> {
     let path = |path: &Option<std::path::PathBuf>| {
         Some(std::path::absolute(path.as_ref()?).ok()?.display().to_string())
     };
@@ -66,8 +96,6 @@ fn access_keys(args: &Discover) -> impl Iterator<Item = (&'static str, String)> 
         ("certificate", path(&args.certificate)),
         ("private_key", path(&args.private_key)),
         ("server_certificate", path(&args.server_certificate)),
-        ("username", args.username.clone()),
-        ("password_env", args.password_env.clone()),
     ];
     keys.into_iter().filter_map(|(key, value)| Some((key, value?)))
 }

@@ -4,6 +4,7 @@ use std::{io, process::ExitCode};
 
 use cutwin_access::AccessError;
 use cutwin_plant::FileError;
+use cutwin_sources::gauge_file::GaugeFileError;
 use cutwin_table::TableError;
 
 use crate::aside::aside;
@@ -26,7 +27,7 @@ pub(crate) fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    if error.is::<FileError>() || error.is::<TableError>() {
+    if error.is::<FileError>() || error.is::<TableError>() || error.is::<GaugeFileError>() {
         aside!("{error}\n");
         return ExitCode::from(2);
     }

@@ -18,6 +18,7 @@ mod output;
 mod pipeline;
 mod plot;
 mod progress;
+mod readings;
 mod record;
 mod reload;
 mod replay;
@@ -77,6 +78,7 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
         Command::Report(args) => report::report(&args, &mut output),
         Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),
         Command::Discover(args) => runtime()?.block_on(discover::discover(&args, &mut output)),
+        Command::Readings(args) => readings::readings(&args, &mut output),
         Command::Record(args) => runtime()?.block_on(record::record(&args, &mut output)),
         Command::Simulate(args) => runtime()?.block_on(shop::simulate(args, &mut output)),
         Command::Predict(args) => engineer::predict(&args, &mut output),

@@ -12,6 +12,7 @@ use cutwin_api::{
     v1::{BatchOutcome, EventBatch, MachineEvent, MachineLink, SourceStatus},
 };
 use cutwin_bus::{ByCell, Caller, Directory};
+use cutwin_plant::Machine;
 use cutwin_step::{SharedStates, lock};
 use tokio::sync::{broadcast, watch};
 use tonic::Status;
@@ -27,9 +28,8 @@ pub type SourceWatch = watch::Receiver<SourceStatus>;
 pub struct SourceBatch {
     pub machine: String,
     pub events: Vec<MachineEvent>,
-    /// Names the source, whose cursor is stored with the events.
-    pub source: String,
-    pub cursor: Option<Vec<u8>>,
+    /// What the source must remember, by name. It is stored with the events.
+    pub cursors: Vec<(String, Vec<u8>)>,
 }
 
 #[derive(Clone)]
@@ -70,6 +70,18 @@ impl Gateways {
     pub fn cursor(&self, machine: &str, source: &str) -> Option<Vec<u8>> {
         let read = |_: &_, state: &State| state.side_state.get(source).map(<[u8]>::to_vec);
         self.directory.collect(machine, read).ok()?.pop()
+    }
+
+    /// As the plant file has it now.
+    pub fn machine(&self, id: &str) -> Option<Arc<Machine>> {
+        self.directory.find(id).ok().map(|(machine, _)| machine)
+    }
+
+    /// With all that has been learnt of it, and the program that it is on.
+    pub fn completed_machine(&self, id: &str) -> Option<(Arc<Machine>, String)> {
+        let read =
+            |machine: &Machine, state: &State| [(state.completed(machine), state.program().into())];
+        self.directory.collect(id, read).ok()?.pop()
     }
 
     pub fn link(&self, machine: &str) -> Option<MachineLink> {

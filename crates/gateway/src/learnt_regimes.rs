@@ -1,9 +1,9 @@
 //! Gives an operation the diameter, speed and feed that nobody has typed.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use cutwin_api::v1::LearntOperation;
-use cutwin_plant::{Machine, Operation};
+use cutwin_plant::{Machine, Operation, OperationSpec};
 use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
@@ -57,15 +57,10 @@ impl LearntRegimes {
         self.0.is_empty()
     }
 
-    /// The typed machine, with all that has been learnt.
-    pub(crate) fn complete(&self, typed: &Machine) -> Arc<Machine> {
-        let mut set_up = typed.set_up();
-        for operation in &mut set_up.operations {
-            if let Some(learnt) = self.0.get(&operation.id) {
-                operation.complete(learnt);
-            }
+    pub(crate) fn complete(&self, operation: &mut OperationSpec) {
+        if let Some(learnt) = self.0.get(&operation.id) {
+            operation.complete(learnt);
         }
-        Arc::new(Machine::from_set_up(&typed.id, &set_up))
     }
 
     pub(crate) fn change_set_up(&mut self, change: &SetUpChange<'_>) {

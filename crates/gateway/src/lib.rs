@@ -2,6 +2,7 @@
 
 mod allowance;
 mod cadence;
+mod change_reports;
 mod clocks;
 mod coverage;
 mod engagement;
@@ -10,6 +11,7 @@ mod execution;
 mod frames;
 mod freshness;
 mod gateways;
+mod gauged_limits;
 mod grpc;
 mod intake;
 pub mod json;

@@ -47,6 +47,14 @@ pub enum Refusal {
     TooManyTools(String),
     #[error("{machine} has no feature {id:?}{hint}")]
     NoFeature { machine: String, id: String, hint: String },
+    #[error(
+        "the gauge's plan has {feature} as {drawing}, and the plant file as {own}; is it another size?"
+    )]
+    OtherSize { feature: String, drawing: String, own: String },
+    #[error("{feature} takes its limits from the gauge, but {why}")]
+    UnusableLimits { feature: String, why: String },
+    #[error("unit {0:?} must be \"s\" or \"parts\"")]
+    UnknownLifeUnit(String),
     #[error("value_mm {0}")]
     AbsurdSize(cutwin_cutting::size::AbsurdReading),
     #[error(

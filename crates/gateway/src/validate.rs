@@ -4,9 +4,9 @@ use std::{borrow::Cow, ops::RangeInclusive};
 
 use cutwin_api::{
     Undone, checked, time,
-    v1::{Acknowledge, Sample, Vibration, machine_event::Kind},
+    v1::{Acknowledge, Gauge, Sample, ToolLife, Vibration, machine_event::Kind},
 };
-use cutwin_cutting::{emf::READING_RANGE_MV, possible};
+use cutwin_cutting::{emf::READING_RANGE_MV, possible, size::Tolerance};
 use cutwin_plant::{Machine, Operation, check_name, excerpt, nearest};
 
 use crate::{Refusal, execution::Execution, frames};
@@ -56,7 +56,7 @@ pub(crate) fn event<'m>(
         Kind::Part(part) => name("part", &part.part).map(|()| Subject::default()),
         Kind::Gauge(gauge) => {
             name("part", &gauge.part)?;
-            maker(machine, &gauge.feature, Some(gauge.value_mm), last_cut_us).map(of_operation)
+            maker(machine, &gauge.feature, Some(gauge), "", last_cut_us).map(of_operation)
         }
         Kind::Roughness(reading) => {
             within("ra_um", reading.ra_um, 0.001..=200.0)?;
@@ -72,9 +72,18 @@ pub(crate) fn event<'m>(
         }
         Kind::Offset(offset) => {
             within("change_mm", offset.change_mm, -10.0..=10.0)?;
-            maker(machine, &offset.feature, None, last_cut_us).map(of_operation)
+            let own = machine.tool_name(excerpt(&offset.tool)).unwrap_or_default();
+            maker(machine, &offset.feature, None, &own, last_cut_us).map(of_operation)
         }
         Kind::ToolChange(change) => of_tool(&change.tool),
+        Kind::ToolLife(life) => {
+            within("limit", life.limit, 0.0..=1e9)?;
+            within("used", life.used, 0.0..=1e9)?;
+            if ![ToolLife::SECONDS, ToolLife::PARTS].contains(&life.unit.as_str()) {
+                return Err(Refusal::UnknownLifeUnit(excerpt(&life.unit).to_owned()));
+            }
+            of_tool(&life.tool)
+        }
         Kind::TeachIn(teach) => of_tool(&teach.tool),
         Kind::Lessons(lessons) => {
             name("from", &lessons.from)?;
@@ -82,7 +91,7 @@ pub(crate) fn event<'m>(
         }
         Kind::Undo(undo) => match undo.undone() {
             Some(Undone::Gauge | Undone::Offset) => {
-                maker(machine, &undo.feature, None, last_cut_us).map(of_operation)
+                maker(machine, &undo.feature, None, "", last_cut_us).map(of_operation)
             }
             Some(Undone::ToolChange | Undone::Wear | Undone::Roughness | Undone::TrialPass) => {
                 of_tool(&undo.tool)
@@ -147,37 +156,53 @@ fn tool<'m>(machine: &'m Machine, reported: &str) -> Result<Option<Cow<'m, str>>
 }
 
 /// Several operations may make a feature of one name. It is meant of one that could have made
-/// `size_mm`: of those the running program's, and of sister tools the one that cut last.
+/// the reading: of those the named tool's, the running program's, and the one that cut last.
 fn maker<'m>(
     machine: &'m Machine,
     id: &str,
-    size_mm: Option<f64>,
+    reading: Option<&Gauge>,
+    tool: &str,
     last_cut_us: impl Fn(&str) -> i64,
 ) -> Result<&'m Operation, Refusal> {
     name("feature", id)?;
     let mut absurd = None;
-    let mut best: Option<((bool, i64), &Operation)> = None;
+    let mut best: Option<((bool, bool, i64), &Operation)> = None;
     for (operation, feature) in machine.makers_of(id) {
-        if let Some(Err(why)) =
-            size_mm.map(|size_mm| feature.control.tolerance.check_reading(size_mm))
-        {
+        if let Some(Err(why)) = reading.map(|reading| is_of(reading, &feature.control.tolerance)) {
             absurd.get_or_insert(why);
             continue;
         }
-        let rank = (machine.runs(operation), last_cut_us(&operation.tool));
+        let rank = (operation.tool == tool, machine.runs(operation), last_cut_us(&operation.tool));
         if best.is_none_or(|(best_rank, _)| rank > best_rank) {
             best = Some((rank, operation));
         }
     }
     match (best, absurd) {
         (Some((_, operation)), _) => Ok(operation),
-        (None, Some(why)) => Err(Refusal::AbsurdSize(why)),
+        (None, Some(why)) => Err(why),
         (None, None) => Err(Refusal::NoFeature {
             machine: machine.id.clone(),
             id: id.to_owned(),
             hint: nearest(id, machine.features().map(|(_, feature)| feature.id.as_str())),
         }),
     }
+}
+
+fn is_of(reading: &Gauge, tolerance: &Tolerance) -> Result<(), Refusal> {
+    let limits_mm = [reading.drawing_min_mm, reading.drawing_max_mm];
+    if !tolerance.could_be(reading.drawing_nominal_mm, limits_mm) {
+        let spoken = |limits_mm: [Option<f64>; 2]| {
+            let given: Vec<String> = limits_mm.iter().flatten().map(f64::to_string).collect();
+            given.join(" to ")
+        };
+        let has_both = limits_mm.iter().all(Option::is_some);
+        return Err(Refusal::OtherSize {
+            feature: reading.feature.clone(),
+            drawing: spoken(if has_both { limits_mm } else { [reading.drawing_nominal_mm, None] }),
+            own: spoken([tolerance.min_mm(), tolerance.max_mm()]),
+        });
+    }
+    tolerance.check_reading(reading.value_mm).map_err(Refusal::AbsurdSize)
 }
 
 fn name(field: &'static str, text: &str) -> Result<(), Refusal> {

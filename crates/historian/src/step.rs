@@ -98,7 +98,7 @@ impl Service for Historian {
                 // Nothing counted the one, and the gateway's own counts have the other.
                 Body::InferredParts(_) | Body::RefusedReading(_) => return None,
                 // The alert, and the tool's state, tell of these.
-                Body::LoadFault(_) | Body::Lessons(_) => return None,
+                Body::LoadFault(_) | Body::Lessons(_) | Body::ToolLife(_) => return None,
                 Body::Undo(undo) => line("undo")
                     .tag("feature", &undo.feature)
                     .text("message", &format!("a report of {} was taken back", undo.report)),
@@ -291,8 +291,7 @@ mod tests {
         let mut state = State::default();
         let mut out = Outputs::default();
         for sequence in 1..=2 {
-            let body =
-                Body::Gauge(Gauge { feature: "f".into(), value_mm: 1.0, part: String::new() });
+            let body = Body::Gauge(Gauge::of("f", 1.0, ""));
             let alert = v1::Alert {
                 time_us: DAY_US,
                 kind: "data_gap".into(),

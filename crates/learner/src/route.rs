@@ -1,6 +1,7 @@
 //! The latest visits of a tool that went one way, and what is usual along it.
 
 use cutwin_api::stream::Watch;
+use cutwin_cutting::median;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -118,10 +119,4 @@ impl Route {
             None => Lookup::OffRoute,
         }
     }
-}
-
-fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
 }

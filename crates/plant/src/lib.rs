@@ -3,6 +3,7 @@
 mod access;
 mod catalogue;
 mod dynamics;
+mod feature_spec;
 mod file;
 mod header;
 mod job;
@@ -22,7 +23,11 @@ mod tuning;
 pub use access::{Account, Right, Server, TlsFiles};
 pub use catalogue::{Catalogue, Class, Grade, Lathe, Named, Shelf, Stock};
 pub use dynamics::DynamicsFile;
-pub use file::{Fields, FileError, Files, PathError, Problem, external_broker, login, read_text};
+pub use feature_spec::FeatureSpec;
+pub use file::{
+    Document, Fields, FileError, Files, PathError, Problem, external_broker, login, read_text,
+    secret,
+};
 pub use header::{Header, HeaderError};
 pub use job::{Basis, JobFile};
 pub use machine::{Machine, SetUp, Timing};

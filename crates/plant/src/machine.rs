@@ -11,7 +11,7 @@ use cutwin_cutting::Process;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Feature, LookupError, Operation, OperationSpec, Source, excerpt,
+    Feature, FeatureSpec, LookupError, Operation, OperationSpec, Source, excerpt,
     spelling::{ToolCode, same_tool},
     tool_name,
 };
@@ -256,6 +256,15 @@ impl Machine {
         if let Some(operation) = self.tools.get(&plain) {
             return Some(Cow::Borrowed(&operation.tool));
         }
+        // A Mazak tells T3A from T3B. An operation for T3 takes both.
+        let unlettered = plain.strip_suffix(|letter: char| letter.is_ascii_uppercase());
+        let numbered =
+            unlettered.filter(|name| name.ends_with(|letter: char| letter.is_ascii_digit()));
+        if let Some(operation) =
+            numbered.and_then(|name| self.tools.get(name)).filter(|_| plain.starts_with('T'))
+        {
+            return Some(Cow::Borrowed(&operation.tool));
+        }
         if let Some(code) = ToolCode::parse(reported) {
             let station = tool_name(code.station);
             match station.as_ref().and_then(|station| self.tools.get(station)) {
@@ -351,6 +360,13 @@ impl Machine {
     pub fn features(&self) -> impl Iterator<Item = (&Operation, &Feature)> {
         self.all_operations.iter().flat_map(|operation| {
             operation.features.iter().map(|feature| (operation.as_ref(), feature))
+        })
+    }
+
+    /// The features whose limits come from the gauge, the running program's first. One may come twice.
+    pub fn gauged_features(&self) -> impl Iterator<Item = (&Operation, &FeatureSpec)> {
+        self.running_first().flat_map(|operation| {
+            operation.spec.gauged_features.iter().map(move |feature| (operation, feature))
         })
     }
 

@@ -100,6 +100,7 @@ impl OperationSpec {
 
     /// As it was before anything was learnt.
     pub(crate) fn forget_learnt(&mut self) {
+        self.features.retain(|feature| self.gauged_features.iter().all(|one| one.id != feature.id));
         if !self.origins.leaves_regime_to_learn() {
             return;
         }

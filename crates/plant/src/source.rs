@@ -16,6 +16,11 @@ pub trait SourceSettings: Any + Debug + Send + Sync {
         true
     }
 
+    /// Its control takes a milling cutter's wear on the diameter, where most take the radius.
+    fn takes_diameter_offsets(&self) -> bool {
+        false
+    }
+
     /// What `cutwin check` should point out.
     fn notes(&self) -> Vec<&'static str> {
         Vec::new()
@@ -28,6 +33,8 @@ type Reader = fn(&mut Fields<'_>, &Machine, Files<'_>) -> Option<Arc<dyn SourceS
 pub struct SourceType {
     /// The value of `type` that selects it.
     pub name: &'static str,
+    /// With no `type`, a `url` that has one of these selects it.
+    pub schemes: &'static [&'static str],
     /// Gives `None` once it has noted a problem.
     pub read: Reader,
 }

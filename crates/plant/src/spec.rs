@@ -14,7 +14,7 @@ use cutwin_cutting::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AdaptiveFeed, Advice, Class, Feature, Operation, Origins, SavedModel,
+    AdaptiveFeed, Advice, Class, Feature, FeatureSpec, Operation, Origins, SavedModel,
     catalogue::STEEL_MODULUS_MPA,
     operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
 };
@@ -43,6 +43,9 @@ pub struct OperationSpec {
     pub adaptive_feed: Option<AdaptiveFeed>,
     pub advice: Advice,
     pub features: Vec<Feature>,
+    /// Those whose limits come from the gauge. Each joins `features` with its first reading.
+    #[serde(default)]
+    pub gauged_features: Vec<FeatureSpec>,
     #[serde(default)]
     pub origins: Origins,
     /// The spindle has been seen to change speed along the cut, so rpm says nothing of speed.
@@ -142,6 +145,7 @@ impl OperationSpec {
             adaptive_feed: None,
             advice: Advice::USUAL,
             features: Vec::new(),
+            gauged_features: Vec::new(),
             origins: Origins::ASSUMED,
             spindle_varies: false,
         }

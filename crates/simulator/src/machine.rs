@@ -289,11 +289,7 @@ impl Machine {
                         + error_mm
                         + self.dice.normal(0.0007)
                         + if size.is_bore { -chip_mm } else { chip_mm };
-                    out.events.push(Kind::Gauge(Gauge {
-                        feature: size.id.into(),
-                        value_mm: rounded(read_mm, 4),
-                        part: String::new(),
-                    }));
+                    out.events.push(Kind::Gauge(Gauge::of(size.id, rounded(read_mm, 4), "")));
                 }
                 if self.parts.is_multiple_of(ROUGHNESS_EVERY) {
                     out.events.push(Kind::Roughness(Roughness {
@@ -343,7 +339,7 @@ impl Machine {
         station.offset_mm +=
             change_mm * if self.bad_luck && self.dice.chance(0.02) { 0.5 } else { 1.0 };
         if !(self.bad_luck && self.dice.chance(0.05)) {
-            out.events.push(Kind::Offset(Offset { feature, change_mm }));
+            out.events.push(Kind::Offset(Offset::of(feature, change_mm)));
         }
     }
 

@@ -24,6 +24,7 @@ pub enum Signal {
     YMm,
     ZMm,
     Block,
+    ToolSuffix,
 }
 
 impl Signal {
@@ -51,6 +52,17 @@ impl Signal {
             Self::YMm => "y",
             Self::ZMm => "z",
             Self::Block => "block",
+            Self::ToolSuffix => "tool_suffix",
+        }
+    }
+
+    /// What follows its key where a value is shown.
+    pub const fn unit(self) -> &'static str {
+        match self {
+            Self::FeedMmMin => " in mm/min",
+            Self::FeedMmRev => " in mm/rev",
+            Self::PowerKw => " in kW",
+            _ => "",
         }
     }
 
@@ -80,8 +92,12 @@ pub enum Counts {
 #[derive(Clone, Debug)]
 pub struct Mapping {
     pub signal: Signal,
+    /// Among the places that are listed for the signal. The first is 0.
+    pub rank: u8,
     /// A data item, a node, a metric or a path into JSON.
     pub at: String,
+    /// Of an array, from 0.
+    pub element: Option<u32>,
     /// For JSON.
     pub topic: String,
     /// From the stated unit to the signal's. With none, an MTConnect device's own is taken.
@@ -89,6 +105,10 @@ pub struct Mapping {
     pub scale: f64,
     /// The values that mean yes. With none, the usual ones do.
     pub true_when: Vec<String>,
+    /// For `running`: the values that mean a hold in the middle of a program.
+    pub paused_when: Vec<String>,
     /// For a part counter. With none, an MTConnect device's own way is taken.
     pub counts: Option<Counts>,
+    /// It comes with the control's name, so the machine may well lack it.
+    pub is_optional: bool,
 }

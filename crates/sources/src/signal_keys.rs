@@ -9,15 +9,18 @@ use crate::{
     Signal::{self, *},
 };
 
+const SOURCES_TOPIC: &str = "{topic}";
+
 /// For each key: its signal with no unit given, if it needs none; and its units.
 type Units = &'static [(&'static str, (Signal, f64))];
-const KEYS: [(Signal, bool, Units); 18] = [
+const KEYS: [(Signal, bool, Units); 19] = [
     (Available, false, &[]),
     (Running, false, &[]),
     (Automatic, false, &[]),
     (Cutting, false, &[]),
     (Program, false, &[]),
     (Tool, false, &[]),
+    (ToolSuffix, false, &[]),
     (PartCount, false, &[]),
     (
         SpindleRpm,
@@ -65,34 +68,56 @@ pub(super) fn keys() -> impl Iterator<Item = &'static str> {
 
 /// How a type of source names its signals.
 #[derive(Clone, Copy)]
-pub(super) enum Naming<'a> {
+pub(crate) enum Naming<'a> {
     /// Its own description gives the units.
     Described,
     Plain,
-    Nodes,
+    /// Its addresses have a form: whether a text has it, and what it must be.
+    Checked(fn(&str) -> bool, &'static str),
     /// With the source's usual topic.
     Topics(Option<&'a str>),
 }
 
+impl Naming<'_> {
+    pub(crate) fn check(self, table: &Fields<'_>, key: &str, at: &str) {
+        if let Self::Checked(is_address, form) = self
+            && !is_address(at)
+        {
+            table.problem(key, format!("{key} {at:?} must be {form}"));
+        }
+    }
+
+    /// For JSON: the topic that `more` gives, in which `{topic}` stands for the source's; or that itself.
+    pub(crate) fn topic(self, table: &Fields<'_>, key: &str, more: &mut Fields<'_>) -> String {
+        let Self::Topics(usual) = self else { return String::new() };
+        let own = more.parsed("topic", topic).unwrap_or_else(|| SOURCES_TOPIC.into());
+        if usual.is_none() && own.contains(SOURCES_TOPIC) {
+            table.problem(key, format!("{key} has no topic, and nor has its source"));
+        }
+        own.replace(SOURCES_TOPIC, usual.unwrap_or_default())
+    }
+}
+
+/// A signal may list several places. The first that shows life serves.
 pub(super) fn read(source: &mut Fields<'_>, naming: Naming<'_>) -> Vec<Mapping> {
     let mut table = source.table_or_empty("signals");
-    let mappings: Vec<Mapping> =
-        KEYS.into_iter().filter_map(|key| mapping(&mut table, key, naming)).collect();
-    let shows_work = KEYS.iter().any(|(signal, ..)| signal.shows_work() && table.has(signal.key()));
-    if !shows_work && !matches!(naming, Naming::Described) {
-        let needed = "feed, cutting, a load, spindle_speed or running";
-        table.problem("", format!("{needed} is missing; one must show whether the machine works"));
+    let mut mappings = Vec::new();
+    for key in KEYS {
+        for (rank, (at, more)) in (0..=u8::MAX).zip(table.addresses(key.0.key())) {
+            mappings.push(Mapping { rank, ..mapping(&table, at, more, key, naming) });
+        }
     }
     mappings
 }
 
 fn mapping(
-    table: &mut Fields<'_>,
+    table: &Fields<'_>,
+    at: String,
+    mut more: Fields<'_>,
     (usual, needs_unit, units): (Signal, bool, Units),
     naming: Naming<'_>,
-) -> Option<Mapping> {
+) -> Mapping {
     let key = usual.key();
-    let (at, mut more) = table.address(key)?;
     let unit = if units.is_empty() { None } else { more.choice("unit", units) };
     if needs_unit && !more.has("unit") && !matches!(naming, Naming::Described) {
         let names: Vec<&str> = units.iter().map(|(name, _)| *name).collect();
@@ -114,29 +139,25 @@ fn mapping(
     let ways = [("up", Counts::Up), ("down", Counts::Down), ("each", Counts::Each)];
     let counts = if usual == PartCount { more.choice("counts", &ways) } else { None };
     let scale = if units.is_empty() { None } else { more.number("scale", -1e9..=1e9) };
-    let topic = match naming {
-        Naming::Topics(usual) => {
-            let own = more.parsed("topic", topic);
-            if usual.is_none() && !more.has("topic") {
-                table.problem(key, format!("{key} has no topic, and nor has its source"));
-            }
-            own.or(usual.map(str::to_owned))
-        }
-        _ => None,
-    };
-    let at = at?;
-    if matches!(naming, Naming::Nodes) {
-        check_node(table, key, &at);
-    }
-    Some(Mapping {
+    let paused_when = if usual == Running { more.names("paused_when") } else { Vec::new() };
+    naming.check(table, key, &at);
+    Mapping {
         signal: unit.map_or(usual, |(signal, _)| signal),
+        rank: 0,
         at,
-        topic: topic.unwrap_or_default(),
+        element: element(&mut more),
+        topic: naming.topic(table, key, &mut more),
         unit: unit.map(|(_, factor)| factor),
         scale: scale.unwrap_or(1.0),
         true_when,
+        paused_when: paused_when.into_iter().map(str::to_owned).collect(),
         counts,
-    })
+        is_optional: false,
+    }
+}
+
+pub(crate) fn element(more: &mut Fields<'_>) -> Option<u32> {
+    more.count("element", 0..=100_000)
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -157,24 +178,4 @@ pub(super) fn topic(text: &str) -> Result<String, TopicError> {
 
 pub(super) fn topic_level(text: &str) -> Result<String, TopicError> {
     if text.contains('/') { Err(TopicError::NotOneLevel) } else { topic(text) }
-}
-
-pub(super) fn check_node(table: &Fields<'_>, key: &str, node: &str) {
-    let (space, id) =
-        node.split_once(';').filter(|_| node.starts_with("ns")).unwrap_or(("ns=0", node));
-    let has_space = space.starts_with("nsu=")
-        || space.strip_prefix("ns=").is_some_and(|index| index.parse::<u16>().is_ok());
-    let has_id = match id.split_once('=') {
-        Some(("i", number)) => number.parse::<u32>().is_ok(),
-        Some(("s" | "g" | "b", rest)) => !rest.is_empty(),
-        _ => false,
-    };
-    if !(has_space && has_id) {
-        table.problem(
-            key,
-            format!(
-                "{key} {node:?} must be a node's id, like \"ns=2;s=Load\" or \"nsu=urn:maker;i=17\""
-            ),
-        );
-    }
 }

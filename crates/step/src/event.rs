@@ -7,7 +7,7 @@ use cutwin_api::{
     },
     v1::{
         Acknowledge, FeedAdvice, Finish, Gauge, Lessons, Offset, Roughness, SizeForecast, TeachIn,
-        ToolChange, ToolWear, TrialPass, Undo, WearReading,
+        ToolChange, ToolLife, ToolWear, TrialPass, Undo, WearReading,
     },
 };
 use cutwin_plant::Machine;
@@ -67,6 +67,7 @@ pub enum Body {
     TrialPass(TrialPass),
     Offset(Offset),
     ToolChange(ToolChange),
+    ToolLife(ToolLife),
     Undo(Undo),
     Acknowledge(Acknowledge),
     TeachIn(TeachIn),

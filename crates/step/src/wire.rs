@@ -84,6 +84,7 @@ fn to_message(event: Event) -> stream::Event {
         Body::Overload(body) => Wire::Overload(body),
         Body::LoadFault(body) => Wire::LoadFault(body),
         Body::Lessons(body) => Wire::Lessons(body),
+        Body::ToolLife(body) => Wire::ToolLife(body),
         Body::Vibration(body) => Wire::Vibration(body),
     });
     message
@@ -121,6 +122,7 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
         Wire::Overload(body) => Body::Overload(body),
         Wire::LoadFault(body) => Body::LoadFault(body),
         Wire::Lessons(body) => Body::Lessons(body),
+        Wire::ToolLife(body) => Body::ToolLife(body),
         Wire::Vibration(body) => Body::Vibration(body),
     };
     Ok(Event {

@@ -5,10 +5,25 @@ use crate::grid::{Fault, Grid};
 pub(crate) const DELIMITERS: [u8; 4] = [b'\t', b';', b',', b'|'];
 
 pub(crate) fn split(text: &str, delimiter: u8, most_rows: usize) -> Result<Grid, Fault> {
+    split_with(text, delimiter, most_rows, true)
+}
+
+/// For text in which a quotation mark is left open, so that it harms only its own row.
+pub(crate) fn split_lines(text: &str, delimiter: u8, most_rows: usize) -> Result<Grid, Fault> {
+    split_with(text, delimiter, most_rows, false)
+}
+
+fn split_with(
+    text: &str,
+    delimiter: u8,
+    most_rows: usize,
+    has_quoting: bool,
+) -> Result<Grid, Fault> {
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(delimiter)
         .has_headers(false)
         .flexible(true)
+        .quoting(has_quoting)
         .from_reader(text.as_bytes());
     let mut grid = Grid::default();
     let mut record = csv::StringRecord::new();

@@ -4,7 +4,7 @@ pub(crate) const COLUMNS_MAX: usize = 1000;
 const CELLS_MAX: usize = 100_000_000;
 
 /// A fault, with its line if it has one.
-pub(crate) type Fault = (Option<u64>, String);
+pub type Fault = (Option<u64>, String);
 
 #[derive(Debug, Default)]
 pub(crate) struct Grid {

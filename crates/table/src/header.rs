@@ -3,10 +3,10 @@
 use crate::grid::Grid;
 
 /// How many rows of title may stand above the header.
-pub(crate) const SEARCHED_ROWS: usize = 50;
+pub(crate) const SEARCHED_ROWS: usize = 200;
 
 /// A name without its case, spacing or punctuation: `Size (mm)` is `size_mm`.
-pub(crate) fn fold(name: &str) -> String {
+pub fn fold(name: &str) -> String {
     let plain = |letter: char| match letter {
         'µ' | 'μ' => 'u',
         '！'..='～' => char::from_u32(u32::from(letter) - 0xFEE0).unwrap_or(letter),
@@ -17,6 +17,20 @@ pub(crate) fn fold(name: &str) -> String {
         .filter(|letter| letter.is_alphanumeric())
         .flat_map(char::to_lowercase)
         .collect()
+}
+
+/// The same, but that `Ø25.0` is not `Ø2.50`.
+pub fn fold_keeping_decimals(name: &str) -> String {
+    let mut folded = String::new();
+    let mut follows_digit = false;
+    for piece in name.split(['.', ',']) {
+        if follows_digit && piece.starts_with(|letter: char| letter.is_ascii_digit()) {
+            folded.push('.');
+        }
+        follows_digit = piece.ends_with(|letter: char| letter.is_ascii_digit());
+        folded += &fold(piece);
+    }
+    folded
 }
 
 pub fn same_name(a: &str, b: &str) -> bool {

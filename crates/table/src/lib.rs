@@ -1,17 +1,24 @@
 //! Reads tables as people save them: CSV, TSV or xlsx, in any usual encoding and number format.
 //! What could be read in two ways is refused with its line, never guessed.
 
+mod cells;
 mod delimited;
 mod grid;
 mod header;
 mod number;
+mod row_kind;
 mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod unit;
 mod xlsx;
 
-pub use header::same_name;
-pub use number::Mark;
+pub use cells::Cells;
+pub use grid::Fault;
+pub use header::{fold, fold_keeping_decimals, same_name};
+pub use number::{Mark, is_blank, measurement};
+pub use row_kind::{RowKind, Spec};
 pub use table::{Column, Options, Table, TableError};
-pub use text::{decode, encodings};
+pub use text::{decode, encodings, encodings_named};
+pub use unit::{Unit, split_unit};

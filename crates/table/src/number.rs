@@ -7,8 +7,9 @@ pub enum Mark {
     Comma,
 }
 
-const BLANKS: [&str; 13] =
-    ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"];
+const BLANKS: [&str; 15] = [
+    "", "-", "--", "---", "----", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Reading {
@@ -23,8 +24,23 @@ pub(crate) enum Reading {
     Text,
 }
 
+pub fn is_blank(cell: &str) -> bool {
+    cell.len() <= 4 && BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(cell))
+}
+
+/// No part is gauged in thousands, so the mark in `25,004` is a decimal one unless `decimal` is the other.
+pub fn measurement(cell: &str, decimal: Option<Mark>) -> Option<f64> {
+    match read(cell) {
+        Reading::Either { if_decimal, mark } if decimal.is_some_and(|told| told != mark) => {
+            Some((if_decimal * 1000.0).round())
+        }
+        Reading::Sure(value, _) | Reading::Either { if_decimal: value, .. } => Some(value),
+        Reading::Blank | Reading::Text => None,
+    }
+}
+
 pub(crate) fn read(cell: &str) -> Reading {
-    if cell.len() <= 4 && BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(cell)) {
+    if is_blank(cell) {
         return Reading::Blank;
     }
     let cell = cell.strip_prefix('\'').unwrap_or(cell);

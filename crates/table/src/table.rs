@@ -8,17 +8,16 @@ use std::{
 use encoding_rs::Encoding;
 
 use crate::{
+    RowKind, Unit,
     delimited::{self, DELIMITERS},
     grid::{Fault, Grid},
-    header::{Header, SEARCHED_ROWS, fold, same_name},
+    header::{Header, SEARCHED_ROWS, fold_keeping_decimals, same_name},
     number::{self, Evidence, Mark, Reading},
-    text,
+    split_unit, text,
     xlsx::Workbook,
 };
 
 const FILE_BYTES_MAX: u64 = 1 << 30;
-const SUMMARY_WORDS: [&str; 9] =
-    ["total", "totals", "grandtotal", "sum", "summe", "mean", "average", "итого", "всего"];
 
 /// What the user says of a file that cannot say it itself.
 #[derive(Clone, Debug, Default)]
@@ -55,6 +54,7 @@ pub struct Table {
     names: Vec<String>,
     /// The rows of the grid that hold data.
     rows: Vec<usize>,
+    other_rows: Vec<(usize, RowKind)>,
     /// `None` for a workbook.
     delimiter: Option<u8>,
     guessed_encoding: Option<&'static Encoding>,
@@ -111,11 +111,16 @@ impl Table {
                 header.complaint(),
             )));
         }
-        let rows = data_rows(&grid, &header, delimiter).map_err(error)?;
+        let (rows, other_rows) = sort_rows(&grid, &header);
+        if rows.is_empty() {
+            let why = "there are no rows under the header".into();
+            return Err(error((Some(grid.line(header.row)), why)));
+        }
+        let all = header.names.clone();
         let rename = |heading: String| match options
             .columns
             .iter()
-            .find(|(_, mapped)| same_name(mapped, &heading))
+            .find(|(_, mapped)| best_named(&all, mapped).any(|index| all[index] == heading))
         {
             Some((name, _)) => name.clone(),
             None if is_mapped(&heading.as_str()) => String::new(),
@@ -128,6 +133,7 @@ impl Table {
             header_row: header.row,
             names,
             rows,
+            other_rows,
             delimiter,
             guessed_encoding,
             decimal: options.decimal,
@@ -139,17 +145,22 @@ impl Table {
         self.rows.len()
     }
 
+    /// The lines that hold units, limits or totals, and no data.
+    pub fn lines_left_out(&self) -> Vec<u64> {
+        self.other_rows.iter().map(|(row, _)| self.grid.line(*row)).collect()
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = (Column, &str)> {
         self.names.iter().enumerate().map(|(index, name)| (Column(index), name.as_str()))
     }
 
     pub fn optional(&self, name: &str) -> Result<Option<Column>, TableError> {
-        let mut found = self.columns().filter(|(_, heading)| same_name(heading, name));
+        let mut found = best_named(&self.names, name);
         match (found.next(), found.next()) {
             (_, Some(_)) => {
                 Err(self.fault(self.header_row, format!("two columns are named {name}")))
             }
-            (first, None) => Ok(first.map(|(column, _)| column)),
+            (first, None) => Ok(first.map(Column)),
         }
     }
 
@@ -186,7 +197,9 @@ impl Table {
             (None, Mark::Point, _) | (Some(b';'), Mark::Comma, Err(_)) => true,
             (_, _, Ok(evidence) | Err(evidence)) => evidence.is_only(mark),
         };
+        let other_unit = self.other_unit(column);
         let value = |(row, reading): (usize, Reading)| {
+            self.check_width(row)?;
             let refuse = |why: &str| {
                 let name = &self.names[column.0];
                 let text = self.text(row, column);
@@ -197,6 +210,9 @@ impl Table {
             };
             match (reading, self.decimal) {
                 (Reading::Blank, _) => Ok(None),
+                _ if other_unit.is_some() => {
+                    refuse(&format!("the row of units gives in {}", other_unit.unwrap_or_default()))
+                }
                 (Reading::Text, _) => refuse("is not a number"),
                 (Reading::Sure(value, _), _) => Ok(Some(value)),
                 (Reading::Either { if_decimal, mark }, Some(told))
@@ -217,6 +233,29 @@ impl Table {
         readings(column.0).enumerate().map(value).collect()
     }
 
+    /// Where a row has too many cells, any of them may stand under the wrong heading.
+    fn check_width(&self, row: usize) -> Result<(), TableError> {
+        let width = self.grid.width(self.rows[row]);
+        let hint = match self.delimiter {
+            _ if width <= self.names.len() => return Ok(()),
+            None => return Ok(()),
+            Some(b',') => "; a decimal comma needs quotes, or semicolons between the cells",
+            Some(_) => "",
+        };
+        let header = self.names.len();
+        Err(self.error(row, format!("the row has {width} cells and the header {header}{hint}")))
+    }
+
+    /// What a row of units gives a column, if that is another length than the one in its name.
+    fn other_unit(&self, column: Column) -> Option<&str> {
+        let (row, _) = self.other_rows.iter().find(|(_, kind)| *kind == RowKind::Units)?;
+        let text = self.grid.cell(*row, column.0);
+        match (split_unit(&self.names[column.0]).1, Unit::known(text)?) {
+            (Unit::Length(named_mm), Unit::Length(given_mm)) if named_mm != given_mm => Some(text),
+            _ => None,
+        }
+    }
+
     /// A whole column that may have no blank.
     pub fn filled_numbers(&self, column: Column) -> Result<Vec<f64>, TableError> {
         let filled = |(row, value): (usize, Option<f64>)| {
@@ -233,6 +272,18 @@ impl Table {
     fn fault(&self, grid_row: usize, cause: String) -> TableError {
         TableError { path: self.path.clone(), line: Some(self.grid.line(grid_row)), cause }
     }
+}
+
+/// The places of a name among the headings. Of several, only those with its decimals count, if any do.
+fn best_named(headings: &[String], name: &str) -> impl Iterator<Item = usize> + use<> {
+    let mut found: Vec<usize> =
+        (0..headings.len()).filter(|index| same_name(&headings[*index], name)).collect();
+    let is_exact =
+        |index: &usize| fold_keeping_decimals(&headings[*index]) == fold_keeping_decimals(name);
+    if found.iter().any(is_exact) {
+        found.retain(is_exact);
+    }
+    found.into_iter()
 }
 
 fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
@@ -260,13 +311,7 @@ fn read_text(
     options: &Options,
     headings: &[&str],
 ) -> Result<(Grid, u8, Option<&'static Encoding>), Fault> {
-    let encodings = match &options.encoding {
-        Some(label) => vec![
-            Encoding::for_label(label.as_bytes())
-                .ok_or((None, format!("the encoding {label:?} is not known")))?,
-        ],
-        None => text::encodings(bytes),
-    };
+    let encodings = text::encodings_named(bytes, options.encoding.as_deref())?;
     let texts = encodings
         .iter()
         .map(|encoding| {
@@ -296,19 +341,15 @@ fn read_text(
 
 fn read_workbook(bytes: &[u8], options: &Options, headings: &[&str]) -> Result<Grid, Fault> {
     let mut workbook = Workbook::open(bytes)?;
-    let sheets = workbook.sheets();
+    let sheets = workbook.chosen_sheets(options)?;
     let mut ranked = Vec::new();
-    for sheet in
-        sheets.iter().filter(|sheet| options.sheet.as_ref().is_none_or(|chosen| chosen == *sheet))
-    {
+    for sheet in &sheets {
         ranked
             .push((Header::find(&workbook.read(sheet, SEARCHED_ROWS)?, headings).demerit(), sheet));
     }
     ranked.sort_by_key(|(demerit, _)| *demerit);
     match ranked[..] {
-        [] => {
-            Err((None, format!("there is no such sheet; the workbook has {}", sheets.join(", "))))
-        }
+        [] => Ok(Grid::default()),
         [((0, _), first), ((0, _), second), ..] => Err((
             None,
             format!(
@@ -319,35 +360,16 @@ fn read_workbook(bytes: &[u8], options: &Options, headings: &[&str]) -> Result<G
     }
 }
 
-fn data_rows(grid: &Grid, header: &Header, delimiter: Option<u8>) -> Result<Vec<usize>, Fault> {
-    let is_header_again = |row: &usize| grid.cells(*row).eq(grid.cells(header.row));
-    let rows: Vec<usize> =
-        (header.row + 1..grid.len()).filter(|row| !is_header_again(row)).collect();
-    let width = header.names.len();
-    if let Some(row) = rows.iter().find(|row| delimiter.is_some() && grid.width(**row) > width) {
-        let hint = if delimiter == Some(b',') {
-            "; a decimal comma needs quotes, or semicolons between the cells"
-        } else {
-            ""
-        };
-        return Err((
-            Some(grid.line(*row)),
-            format!("the row has {} cells and the header {width}{hint}", grid.width(*row)),
-        ));
-    }
-    let is_summary = |row: &&usize| {
-        grid.cells(**row)
-            .find(|cell| !cell.is_empty())
-            .is_some_and(|cell| SUMMARY_WORDS.contains(&fold(cell).as_str()))
-    };
-    match rows.iter().rev().take(5).find(is_summary) {
-        Some(row) => Err((
-            Some(grid.line(*row)),
-            "this looks like a row of totals, not of data; remove it".into(),
-        )),
-        None if rows.is_empty() => {
-            Err((Some(grid.line(header.row)), "there are no rows under the header".into()))
+/// The rows under the header that hold data, and the others but for the header's repeats.
+fn sort_rows(grid: &Grid, header: &Header) -> (Vec<usize>, Vec<(usize, RowKind)>) {
+    let mut data = Vec::new();
+    let mut others = Vec::new();
+    for row in header.row + 1..grid.len() {
+        match grid.kind(row) {
+            _ if grid.cells(row).eq(grid.cells(header.row)) => {}
+            RowKind::Data => data.push(row),
+            kind => others.push((row, kind)),
         }
-        None => Ok(rows),
     }
+    (data, others)
 }

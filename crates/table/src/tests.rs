@@ -80,7 +80,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         ("tool,size_mm\na,inf\n", "t:2: size_mm is \"inf\""),
         ("tool,size_mm\na,1 2\n", "t:2: size_mm is \"1 2\""),
         ("tool,size_mm\n\"a,1\na,2\n", "t:2: a quotation mark is not closed"),
-        ("tool,size_mm\na,1\nTotal:,1\n", "t:3: this looks like a row of totals"),
+        ("tool,size_mm\n,in\na,1\n", "t:3: size_mm is \"1\", which the row of units gives in in"),
         ("tool,size_mm,Size mm\na,1,2\n", "t:1: two columns are named size_mm"),
         (
             "Log\ntool,size\na,1\n",
@@ -93,6 +93,42 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         let error = sizes(text).unwrap_err();
         assert!(error.starts_with(start), "{error}");
     }
+}
+
+#[test]
+fn rows_of_units_limits_and_totals_are_left_out_but_names_like_them_are_not() {
+    for rows in [
+        "a,1\nb,2\nTotal:,3\n",
+        "[-],[mm]\na,1\nMittelwert,1\nb,2\n",
+        ",mm\nNominal,1\nUSL,2\n1,1\n2,2\nMax,2\nMin,1\nStd. dev.,0.5\n",
+        "Ann,1\nMax,2\n",
+        "nominal,1\nhigh,2\n",
+    ] {
+        assert_eq!(
+            sizes(&format!("tool,size_mm\n{rows}")),
+            Ok(vec![Some(1.0), Some(2.0)]),
+            "{rows}"
+        );
+    }
+}
+
+#[test]
+fn headings_that_differ_only_in_their_decimal_mark_are_two() {
+    let options =
+        Options { columns: vec![("size_mm".into(), "ø2,50".into())], ..Options::default() };
+    assert_eq!(
+        sizes_with("tool,Ø25.0,Ø2.50\na,25,2.5\n".as_bytes(), &options),
+        Ok(vec![Some(2.5)])
+    );
+}
+
+#[test]
+fn a_workbook_that_unpacks_without_end_is_refused() {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    archive.start_file("xl/sharedStrings.xml", zip::write::SimpleFileOptions::default()).unwrap();
+    std::io::Write::write_all(&mut archive, &vec![b' '; 17 << 20]).unwrap();
+    let error = sizes_with(&archive.finish().unwrap().into_inner(), &Options::default());
+    assert_eq!(error.unwrap_err(), "t: the workbook unpacks to over 16 MiB");
 }
 
 proptest! {

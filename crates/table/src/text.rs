@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_1252};
 
+use crate::Fault;
+
 /// The encodings that the bytes may be in, the likeliest first. Only a code page leaves any doubt.
 pub fn encodings(bytes: &[u8]) -> Vec<&'static Encoding> {
     let start = &bytes[..bytes.len().min(1000)];
@@ -31,6 +33,13 @@ pub fn encodings(bytes: &[u8]) -> Vec<&'static Encoding> {
             vec![WINDOWS_1252, WINDOWS_1251]
         }
     }
+}
+
+/// The same, unless the user has named one. There is always at least one.
+pub fn encodings_named(bytes: &[u8], label: Option<&str>) -> Result<Vec<&'static Encoding>, Fault> {
+    let Some(label) = label else { return Ok(encodings(bytes)) };
+    let named = Encoding::for_label(label.as_bytes());
+    Ok(vec![named.ok_or((None, format!("the encoding {label:?} is not known")))?])
 }
 
 /// The error is the first line that is not text in this encoding.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::LifeBasis;
-use cutwin_cutting::wear::Record;
+use cutwin_cutting::{median, wear::Record};
 use cutwin_plant::Operation;
 use serde::{Deserialize, Serialize};
 
@@ -174,10 +174,7 @@ impl Life {
     fn by_drift_s(&self) -> Option<f64> {
         let earlier =
             self.of_job(Some(self.edge.job())).into_iter().filter_map(|one| one.life_by_drift_s);
-        let mut lives_s: Vec<f64> =
-            earlier.take(OF_ONE_JOB_MAX).chain(self.edge.life_by_drift_s).collect();
-        lives_s.sort_by(f64::total_cmp);
-        lives_s.get(lives_s.len() / 2).copied()
+        median(earlier.take(OF_ONE_JOB_MAX).chain(self.edge.life_by_drift_s))
     }
 
     /// The machine's own custom wins over its family's.

@@ -47,6 +47,9 @@ pub struct OffsetReport {
     pub advised_mm: Option<f64>,
     /// The part in the machine was cut before the offset went in.
     pub is_next_part_cut: bool,
+    /// It was read from the control, so it is neither mistyped nor told twice.
+    #[serde(default)]
+    pub is_from_control: bool,
 }
 
 /// One size on a register.

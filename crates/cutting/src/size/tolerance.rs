@@ -1,6 +1,8 @@
 use serde::{Deserialize, Serialize};
 
 const MM_PER_INCH: f64 = 25.4;
+/// The nominal of a loose or a tight fit lies outside its limits, by up to this many tolerances.
+const FIT_WIDTHS: f64 = 4.0;
 
 /// A feature's limits. One of them may be open.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -111,6 +113,18 @@ impl Tolerance {
             ""
         };
         Err(AbsurdReading { size_mm, aim_mm: self.aim_mm, likeness })
+    }
+
+    /// Whether a drawing with this nominal and these limits could be of the same size.
+    pub fn could_be(&self, nominal_mm: Option<f64>, limits_mm: [Option<f64>; 2]) -> bool {
+        match (limits_mm, nominal_mm) {
+            ([Some(min_mm), Some(max_mm)], _) => {
+                self.min_mm.is_none_or(|own| own < max_mm)
+                    && self.max_mm.is_none_or(|own| own > min_mm)
+            }
+            (_, Some(nominal_mm)) => self.room_mm(nominal_mm) >= -FIT_WIDTHS * self.width_mm,
+            _ => true,
+        }
     }
 
     /// The distance to the nearer limit; negative outside.

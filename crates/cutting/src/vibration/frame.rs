@@ -1,6 +1,6 @@
 //! The few figures that stand for a moment of live vibration.
 
-use super::spectrum::{Spectrum, median};
+use super::spectrum::{Spectrum, floor_of};
 
 /// A frame is this long, and a new one ends this often.
 pub const FRAME_S: f64 = 0.2;
@@ -38,7 +38,7 @@ impl Frame {
         let summed = spectrum.summed();
         Self {
             variance: spectrum.power.each_ref().map(|axis| axis[bins.clone()].iter().sum()),
-            floor: median(&summed[bins.clone()]) * bins.len() as f64,
+            floor: floor_of(&summed[bins.clone()]) * bins.len() as f64,
             tones: spectrum
                 .peaks(&summed, bins, PROMINENCE, TONES_MAX)
                 .iter()

@@ -100,15 +100,15 @@ impl Spectrum {
         let mut peaks: Vec<usize> = bins.filter(is_top).collect();
         peaks.sort_by(|a, b| judged[*b].total_cmp(&judged[*a]));
         let stands_out =
-            |bin: &usize| judged[*bin] > prominence * median(&judged[around(*bin, FLOOR_BINS)]);
+            |bin: &usize| judged[*bin] > prominence * floor_of(&judged[around(*bin, FLOOR_BINS)]);
         let tone = |bin: usize| {
             let own = around(bin, TONE_BINS);
-            let floor = median(&judged[around(bin, FLOOR_BINS)]);
+            let floor = floor_of(&judged[around(bin, FLOOR_BINS)]);
             let weight = |at: usize| (judged[at] - floor).max(0.0);
             let centre = own.clone().map(|at| at as f64 * weight(at)).sum::<f64>()
                 / own.clone().map(weight).sum::<f64>();
             let above_floor = |axis: &Vec<f64>| {
-                let floor = median(&axis[around(bin, FLOOR_BINS)]);
+                let floor = floor_of(&axis[around(bin, FLOOR_BINS)]);
                 axis[own.clone()].iter().map(|power| power - floor).sum::<f64>().max(0.0)
             };
             Peak {
@@ -125,16 +125,14 @@ impl Spectrum {
         for axis in &mut self.power {
             let around =
                 |reach: usize| bin.saturating_sub(reach)..(bin + reach + 1).min(axis.len());
-            let floor = median(&axis[around(FLOOR_BINS)]);
+            let floor = floor_of(&axis[around(FLOOR_BINS)]);
             let skirt = around(2 * TONE_BINS);
             axis[skirt].iter_mut().for_each(|power| *power = power.min(floor));
         }
     }
 }
 
-pub(super) fn median(values: &[f64]) -> f64 {
-    match values.len() {
-        0 => 0.0,
-        count => *values.to_vec().select_nth_unstable_by(count / 2, f64::total_cmp).1,
-    }
+/// The level that no tone raises.
+pub(super) fn floor_of(bins: &[f64]) -> f64 {
+    crate::median(bins.iter().copied()).unwrap_or(0.0)
 }

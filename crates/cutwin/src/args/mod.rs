@@ -3,6 +3,7 @@
 mod backtest;
 mod engineer;
 mod logs;
+mod readings;
 mod surface;
 mod table;
 
@@ -16,6 +17,7 @@ pub(crate) use self::{
     backtest::{Backtest, BacktestSize, BacktestWear, PolicyName},
     engineer::{Catalogue, Fit, Forecast, Plan, Predict, Source, Tune},
     logs::{LogOptions, Replay, Report},
+    readings::Readings,
     surface::{RecordFile, Surface},
 };
 
@@ -66,10 +68,13 @@ pub(crate) enum Command {
         after_help = "Examples:\n  cutwin status\n  cutwin status --plant plant.toml --machine lathe-1"
     )]
     Status(Status),
-    /// Look at an MTConnect agent or an OPC UA server, and print a plant-file entry to start from
+    /// Recognise a control, show its live values, and print a plant-file entry to start from
     #[command(after_help = "Examples:\n  cutwin discover http://10.0.0.5:5000 >> plant.toml\n  \
                             cutwin discover opc.tcp://10.0.0.6:4840 --username twin --password-env OPC_PASSWORD")]
     Discover(Discover),
+    /// Show what is understood of a gauge's file
+    #[command(after_help = "Example:\n  cutwin readings exports/pin.dfq")]
+    Readings(Readings),
     /// Save the events that a running twin takes in, for `replay`
     #[command(after_help = "Example:\n  cutwin record shift.jsonl --machine lathe-1 --minutes 60")]
     Record(Record),
@@ -291,14 +296,17 @@ pub(crate) struct Record {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Discover {
-    /// Like http://10.0.0.5:5000 or opc.tcp://10.0.0.6:4840
+    /// Like http://10.0.0.5:5000, opc.tcp://10.0.0.6:4840, mdc://10.0.0.7:5051 or mqtt://10.0.0.8
     pub(crate) url: String,
     /// The account to use
-    #[arg(long, help_heading = "OPC UA")]
+    #[arg(long)]
     pub(crate) username: Option<String>,
     /// The environment variable that holds its password
-    #[arg(long, value_name = "NAME", requires = "username", help_heading = "OPC UA")]
+    #[arg(long, value_name = "NAME", requires = "username")]
     pub(crate) password_env: Option<String>,
+    /// The environment variable that holds an agent's bearer token
+    #[arg(long, value_name = "NAME", conflicts_with = "username")]
+    pub(crate) token_env: Option<String>,
     /// Encrypt, with this certificate of the twin's, whose URI is urn:cutwin
     #[arg(long, value_name = "FILE", requires_all = ["private_key", "server_certificate"], help_heading = "OPC UA")]
     pub(crate) certificate: Option<PathBuf>,

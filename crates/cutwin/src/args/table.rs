@@ -23,6 +23,12 @@ pub(crate) struct Reading {
     /// Take a column from under another heading; may be repeated
     #[arg(long, value_name = "NAME=HEADING", value_parser = mapping)]
     column: Vec<(String, String)>,
+    #[command(flatten)]
+    saving: Saving,
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Saving {
     /// The decimal mark, where a number like 1,234 leaves it in doubt
     #[arg(long, value_name = "comma|point", value_parser = mark)]
     decimal: Option<Mark>,
@@ -34,15 +40,20 @@ pub(crate) struct Reading {
     sheet: Option<String>,
 }
 
+impl Saving {
+    pub(crate) fn options(&self) -> Options {
+        Options {
+            columns: Vec::new(),
+            encoding: self.encoding.clone(),
+            decimal: self.decimal,
+            sheet: self.sheet.clone(),
+        }
+    }
+}
+
 impl Reading {
     pub(crate) fn read(&self, path: &Path, wanted: &[&str]) -> Result<Table, TableError> {
-        let Self { column, decimal, encoding, sheet } = self;
-        let options = Options {
-            columns: column.clone(),
-            encoding: encoding.clone(),
-            decimal: *decimal,
-            sheet: sheet.clone(),
-        };
+        let options = Options { columns: self.column.clone(), ..self.saving.options() };
         if let Ok(size @ LARGE_BYTES..) = path.metadata().map(|metadata| metadata.len()) {
             aside!("reading {}: {} MB\n", path.display(), size / 1_000_000);
         }
@@ -50,6 +61,14 @@ impl Reading {
         if let Some(encoding) = table.guessed_encoding() {
             aside!(
                 "note: {} is not UTF-8, and was read as {encoding}; --encoding names another\n",
+                path.display()
+            );
+        }
+        if let [first, more @ ..] = &table.lines_left_out()[..] {
+            let more =
+                if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+            aside!(
+                "note: {}: left out as units, limits or totals: line {first}{more}\n",
                 path.display()
             );
         }

@@ -204,11 +204,7 @@ impl Shop {
         if feature.control.tolerance.check_reading(value_mm).is_err() {
             return true;
         }
-        self.tell(Body::Gauge(Gauge {
-            feature: FEATURE.into(),
-            value_mm,
-            part: self.parts.to_string(),
-        }));
+        self.tell(Body::Gauge(Gauge::of(FEATURE, value_mm, self.parts.to_string())));
         let states = self.log.chain.states::<cutwin_dispersion::State>().unwrap_or_default();
         lock(&states)
             .get(MACHINE)
@@ -218,7 +214,7 @@ impl Shop {
     /// Enters the offset that is asked for, and returns it.
     fn correct(&mut self) -> f64 {
         let Some(change_mm) = self.asked_mm else { return 0.0 };
-        self.tell(Body::Offset(Offset { feature: FEATURE.into(), change_mm }));
+        self.tell(Body::Offset(Offset::of(FEATURE, change_mm)));
         change_mm
     }
 }

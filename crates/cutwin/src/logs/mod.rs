@@ -10,7 +10,7 @@ use cutwin_api::v1::MachineEvent;
 use cutwin_gateway::{Events, Outcome, json};
 use cutwin_plant::Plant;
 use cutwin_sources::{
-    load_plant,
+    Wiring, load_plant,
     mtconnect::{Device, DeviceChoice, Log, choice_of},
 };
 use cutwin_step::Outputs;
@@ -64,7 +64,6 @@ impl Logs {
             device: options.device.clone(),
             path: options.path.clone(),
             spindle: options.spindle.clone(),
-            ignored: Vec::new(),
         };
         let plant = options.plant.as_deref().map(load_plant).transpose()?;
         let mut adapter = None;
@@ -280,20 +279,19 @@ fn open_adapter(
     options: &LogOptions,
     plant: Option<&Plant>,
 ) -> anyhow::Result<(Log, String)> {
-    let device = Device::load(devices, &choice, &[])?;
+    let device = Device::load(devices, &choice, &Wiring::default())?;
     let id = options.machine.clone().unwrap_or(device.name.clone());
     let Some(plant) = plant else { return Ok((Log::new(device), id)) };
     let Some(machine) = plant.machines.get(&id) else {
         anyhow::bail!("the plant file has no machine {id:?}; say which one it is with --machine");
     };
-    let Some((own, signals)) = choice_of(machine) else {
-        return Ok((Log::new(device), id));
+    let Some((own, wiring)) = choice_of(machine) else {
+        return Ok((Log::of_machine(device, machine.clone()), id));
     };
     let choice = DeviceChoice {
         device: choice.device,
         path: choice.path.or(own.path.clone()),
         spindle: choice.spindle.or(own.spindle.clone()),
-        ignored: own.ignored.clone(),
     };
-    Ok((Log::new(Device::load(devices, &choice, signals)?), id))
+    Ok((Log::of_machine(Device::load(devices, &choice, wiring)?, machine.clone()), id))
 }

@@ -45,6 +45,18 @@ pub(crate) struct Register {
     unshown: Option<Unshown>,
     /// The machine's count of parts at this register's last.
     pub(crate) machine_parts: u64,
+    last_offset: Option<LastOffset>,
+}
+
+/// The control and a person may each tell of one offset, within this many parts of each other.
+const TOLD_TWICE_WITHIN: u64 = 3;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct LastOffset {
+    is_from_control: bool,
+    parts: u64,
+    /// As its sender gave it.
+    time_us: i64,
 }
 
 impl Register {
@@ -147,8 +159,11 @@ impl Register {
         let takes_back =
             (report.change_mm + self.last_edge_offset_mm).abs() < 0.25 * report.change_mm.abs();
         let is_edge_unused = self.parts_on_edge(plan) == 0;
+        // Whatever is keyed in for a new edge, zeroing included, is part of setting it.
+        let sets_edge = takes_back || report.is_from_control || entered_us < edge_started_us;
         if later_parts == PARTS_KEPT
-            || (is_edge_unused && (takes_back || entered_us < edge_started_us))
+            || (is_edge_unused && sets_edge)
+            || !self.make_way(plan, &report, time_us)
         {
             return false;
         }
@@ -171,6 +186,28 @@ impl Register {
                 size.trail.change(later_parts, Some(feature.register_sign * moved_mm));
             }
         }
+        true
+    }
+
+    /// Where the control and a person tell of one offset, the control's word stands. False for a
+    /// report that is to be left out.
+    fn make_way(&mut self, plan: &RegisterPlan<'_>, report: &OffsetReport, time_us: i64) -> bool {
+        let parts = self.parts.count();
+        let other = self.last_offset.filter(|last| {
+            last.is_from_control != report.is_from_control
+                && parts.saturating_sub(last.parts) <= TOLD_TWICE_WITHIN
+        });
+        match other {
+            Some(told) if report.is_from_control => {
+                self.undo(plan, |time_us, evidence| {
+                    time_us == told.time_us && matches!(evidence, Evidence::Offset(_))
+                });
+            }
+            Some(_) if report.advised_mm.is_none() => return false,
+            _ => {}
+        }
+        self.last_offset =
+            Some(LastOffset { is_from_control: report.is_from_control, parts, time_us });
         true
     }
 

@@ -168,6 +168,7 @@ impl<'a> Turn<'a> {
             change_mm,
             advised_mm: advised.filter(|one| one.since_us <= entered_us).map(|one| one.change_mm),
             is_next_part_cut: tool.had_cut_this_part(entered_us),
+            is_from_control: offset.from_control,
         };
         if !register.offset(&plan, report, self.given_us, entered_us, tool.edge_started_us()) {
             if let Some(size) = register.sizes.get_mut(&feature.id) {

@@ -72,7 +72,7 @@ impl Lathe {
     fn gauge(&mut self, error_um: f64, part: &str) {
         let ripple_um = [0.8, -1.1, 0.2, 1.0, -0.6, -0.3][self.parts as usize % 6];
         let value_mm = 25.0 + (error_um + ripple_um) / 1000.0;
-        self.send(Body::Gauge(Gauge { feature: "od-25".into(), value_mm, part: part.into() }));
+        self.send(Body::Gauge(Gauge::of("od-25", value_mm, part)));
     }
 
     fn make(&mut self, error_um: f64) {
@@ -94,7 +94,7 @@ impl Lathe {
     }
 
     fn offset(&mut self, change_um: f64) {
-        self.send(Body::Offset(Offset { feature: "od-25".into(), change_mm: change_um / 1000.0 }));
+        self.send(Body::Offset(Offset::of("od-25", change_um / 1000.0)));
     }
 
     fn wear(&mut self, edge: u32, vb_mm: f64, life_left_s: f64) {
@@ -475,11 +475,7 @@ fn each_register_of_a_tool_has_its_own_alert() {
     );
     for part in 0..35 {
         lathe.make(0.5 * f64::from(part));
-        lathe.send(Body::Gauge(Gauge {
-            feature: "bore".into(),
-            value_mm: 10.0 - 0.0005 * f64::from(part),
-            part: String::new(),
-        }));
+        lathe.send(Body::Gauge(Gauge::of("bore", 10.0 - 0.0005 * f64::from(part), "")));
     }
     let mut signs: Vec<_> = lathe
         .state
@@ -575,4 +571,27 @@ fn an_acknowledgement_lasts_until_the_instruction_changes() {
     );
     (1..20).for_each(|part| lathe.make(error_um + 0.5 * f64::from(part)));
     assert!(!lathe.state.alerts()[0].acknowledged);
+}
+
+#[test]
+fn an_offset_counts_as_the_control_has_it_whatever_a_person_also_says() {
+    // Each is whether the control tells it, and its share of what was asked for.
+    for (reports, entered) in [
+        (&[(true, 1.0), (false, 1.0)][..], 1.0),
+        (&[(false, 1.0), (true, 1.0)], 1.0),
+        (&[(false, 1.0), (true, 1.4)], 1.4),
+        (&[(true, 0.4), (true, 0.4), (true, 0.4)], 1.2),
+    ] {
+        let mut lathe = Lathe::new();
+        let (_, asked_um) = lathe.drift_until_asked(0.5);
+        for (from_control, share) in reports {
+            let offset = Offset::of("od-25", share * asked_um / 1000.0);
+            lathe.send(Body::Offset(Offset { from_control: *from_control, ..offset }));
+        }
+        let register = lathe.state.work.registers["pin-finish"].values().next().unwrap();
+        assert!(
+            (1000.0 * register.story().offset_mm() - entered * asked_um).abs() < 1e-6,
+            "{reports:?}"
+        );
+    }
 }

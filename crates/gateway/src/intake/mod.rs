@@ -150,8 +150,8 @@ impl Gateway {
     ) -> Option<BatchOutcome> {
         let machine = self.own_machine(&batch.machine)?;
         Some(self.work_on(&machine, time::now_us(), turn, |turn| {
-            if let Some(cursor) = batch.cursor {
-                turn.state.side_state.set(batch.source, cursor);
+            for (name, cursor) in batch.cursors {
+                turn.state.side_state.set(name, cursor);
             }
             for event in &batch.events {
                 turn.take(None, Ok(event));

@@ -10,7 +10,7 @@ use cutwin_plant::{excerpt, nearest};
 use serde::{Deserialize, Deserializer, de, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
 
-const TYPES: [&str; 14] = [
+const TYPES: [&str; 15] = [
     "sample",
     "part",
     "gauge",
@@ -25,6 +25,7 @@ const TYPES: [&str; 14] = [
     "vibration",
     "undo",
     "lessons",
+    "tool_life",
 ];
 
 /// A name that a control may send as a number.
@@ -100,6 +101,13 @@ struct Fields<'a> {
     from: Option<&'a RawValue>,
     text: Option<&'a RawValue>,
     report: Option<&'a RawValue>,
+    from_control: Option<&'a RawValue>,
+    drawing_nominal_mm: Option<&'a RawValue>,
+    drawing_min_mm: Option<&'a RawValue>,
+    drawing_max_mm: Option<&'a RawValue>,
+    unit: Option<&'a RawValue>,
+    limit: Option<&'a RawValue>,
+    used: Option<&'a RawValue>,
     report_time: Option<&'a RawValue>,
     value_mm: Option<f64>,
     ra_um: Option<f64>,
@@ -154,6 +162,9 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
             feature: feature.ok_or_else(|| missing("feature"))?,
             value_mm: fields.value_mm.ok_or_else(|| missing("value_mm"))?,
             part,
+            drawing_nominal_mm: if_readable(fields.drawing_nominal_mm),
+            drawing_min_mm: if_readable(fields.drawing_min_mm),
+            drawing_max_mm: if_readable(fields.drawing_max_mm),
         }),
         "roughness" => Kind::Roughness(v1::Roughness {
             tool: tool.ok_or_else(|| missing("tool"))?,
@@ -171,10 +182,19 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         "offset" => Kind::Offset(v1::Offset {
             feature: feature.ok_or_else(|| missing("feature"))?,
             change_mm: fields.change_mm.ok_or_else(|| missing("change_mm"))?,
+            tool: tool.unwrap_or_default(),
+            from_control: if_readable(fields.from_control).unwrap_or(false),
         }),
         "tool_change" => Kind::ToolChange(v1::ToolChange {
             tool: tool.ok_or_else(|| missing("tool"))?,
             reason: if_readable(fields.reason).unwrap_or_default(),
+            from_control: if_readable(fields.from_control).unwrap_or(false),
+        }),
+        "tool_life" => Kind::ToolLife(v1::ToolLife {
+            tool: tool.ok_or_else(|| missing("tool"))?,
+            unit: if_readable(fields.unit).ok_or_else(|| missing("unit"))?,
+            limit: if_readable(fields.limit).ok_or_else(|| missing("limit"))?,
+            used: if_readable(fields.used).unwrap_or(0.0),
         }),
         "lessons" => Kind::Lessons(v1::Lessons {
             from: if_readable(fields.from).unwrap_or_default(),

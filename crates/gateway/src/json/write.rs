@@ -17,6 +17,7 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         Some(Kind::Wear(fields)) => ("wear", json!(fields)),
         Some(Kind::Offset(fields)) => ("offset", json!(fields)),
         Some(Kind::ToolChange(fields)) => ("tool_change", json!(fields)),
+        Some(Kind::ToolLife(fields)) => ("tool_life", json!(fields)),
         Some(Kind::Undo(fields)) => ("undo", json!(fields)),
         Some(Kind::Lessons(fields)) => ("lessons", json!(fields)),
         Some(Kind::Acknowledge(fields)) => ("acknowledge", json!(fields)),
@@ -30,6 +31,8 @@ pub fn write(machine: Option<&str>, event: &MachineEvent) -> Value {
         let is_unset = |name: &str, field: &Value| {
             field.is_null()
                 || (["part", "program", "execution", "reason"].contains(&name) && field == "")
+                || (name == "from_control" && field == false)
+                || (name == "tool" && field == "" && matches!(event.kind, Some(Kind::Offset(_))))
         };
         fields.retain(|name, field| !is_unset(name, field));
     }

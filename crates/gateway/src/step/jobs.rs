@@ -150,8 +150,7 @@ impl State {
             out.push(Event::new(&machine.id, ended_us, String::new(), Body::Visit(visit)));
         }
         if has_learnt {
-            let set_up =
-                NewSetUp { machine: self.learnt_regimes.complete(machine), formerly: None };
+            let set_up = NewSetUp { machine: self.completed(machine), formerly: None };
             out.push(Event::new(&machine.id, ended_us, String::new(), Body::SetUp(set_up)));
         }
     }

@@ -31,10 +31,12 @@ pub(crate) use self::set_up::retire;
 use crate::{
     Refusal,
     cadence::Cadence,
+    change_reports::ReportedChange,
     clocks::{Clocks, Sender},
     coverage::Coverage,
     engagement::Engagement,
     frames::Framer,
+    gauged_limits::GaugedLimits,
     learnt_regimes::LearntRegimes,
     numbering::Numbering,
     pace::Pace,
@@ -84,6 +86,7 @@ pub struct State {
     feed_loop: FeedLoop,
     learner: Learner,
     learnt_regimes: LearntRegimes,
+    gauged_limits: GaugedLimits,
     framer: Framer,
     /// The newest override that has not been taken.
     #[serde(skip)]
@@ -113,6 +116,8 @@ struct Tool {
     /// A `stream::Watch`, as of its last visit.
     #[serde(default)]
     watch: i32,
+    #[serde(default)]
+    last_change: Option<ReportedChange>,
 }
 
 impl State {
@@ -148,6 +153,11 @@ impl State {
         }
         dated?;
         let kind = kind.as_ref().ok_or(Refusal::UnknownType)?;
+        let completed = match kind {
+            Kind::Sample(_) => None,
+            _ => self.with_gauged_features(machine, kind, out)?,
+        };
+        let machine = completed.as_deref().unwrap_or(machine);
         let last_cut_us = |tool: &str| self.tools.get(tool).map_or(0, |tool| tool.last_cut_us);
         let subject = validate::event(machine.running(&self.program), kind, last_cut_us)?;
         if let Kind::Lessons(lessons) = kind {

@@ -1,14 +1,17 @@
 //! Takes every event but a sample or vibration: parts, readings, and what people report.
 
 use cutwin_api::{
+    Undone,
     stream::{Fault, RefusedReading, Watch},
-    v1::{Gauge, machine_event::Kind},
+    v1::{Gauge, Offset, ToolChange, machine_event::Kind},
 };
 use cutwin_plant::Machine;
 use cutwin_step::{Body, Event};
 
 use super::{Outcome, State};
-use crate::{Refusal, clocks::Sender, seen, uncounted::Progress, validate};
+use crate::{
+    Refusal, change_reports::ReportedChange, clocks::Sender, seen, uncounted::Progress, validate,
+};
 
 impl State {
     pub(super) fn other(
@@ -27,6 +30,7 @@ impl State {
             Kind::TeachIn(teach) => teach.tool.clone_from(&tool),
             Kind::Wear(reading) => reading.tool.clone_from(&tool),
             Kind::ToolChange(change) => change.tool.clone_from(&tool),
+            Kind::ToolLife(life) => life.tool.clone_from(&tool),
             Kind::Undo(undo) => undo.tool.clone_from(&tool),
             _ => {}
         }
@@ -63,17 +67,28 @@ impl State {
                 Body::WearReading(reading)
             }
             Kind::Offset(offset) => Body::Offset(offset),
-            Kind::ToolChange(change) => {
-                self.learner.change_edge(&tool);
-                Body::ToolChange(change)
-            }
+            Kind::ToolChange(change) => Body::ToolChange(change),
+            Kind::ToolLife(life) => Body::ToolLife(life),
             Kind::Undo(undo) => Body::Undo(undo),
             Kind::Acknowledge(seen) => Body::Acknowledge(seen),
         };
         let clock_ahead_us = match &body {
             Body::Gauge(_) => self.clocks.ahead_us(Sender::Gauge, time_us),
+            Body::Offset(Offset { from_control: true, .. })
+            | Body::ToolChange(ToolChange { from_control: true, .. })
+            | Body::ToolLife(_) => 0,
             _ => self.clocks.ahead_us(Sender::Person, time_us),
         };
+        match &body {
+            Body::ToolChange(change) if self.repeats_change(change, time_us - clock_ahead_us) => {
+                return Ok(Outcome::Repeated);
+            }
+            Body::ToolChange(_) => self.learner.change_edge(&tool),
+            Body::Undo(undo) if undo.undone() == Some(Undone::ToolChange) => {
+                self.tools.entry(tool.clone()).or_default().last_change = None;
+            }
+            _ => {}
+        }
         if let Body::Gauge(gauge) = &body {
             let now = self.progress(time_us - clock_ahead_us);
             if let Some((made_us, parts)) = self.uncounted.read(gauge, now) {
@@ -88,6 +103,17 @@ impl State {
         let event = Event::new(&machine.id, time_us, tool, body);
         out.push(Event { operation: subject.operation.to_owned(), clock_ahead_us, ..event });
         Ok(Outcome::Accepted)
+    }
+
+    /// A tool that has broken since the first report is being changed again.
+    fn repeats_change(&mut self, change: &ToolChange, time_us: i64) -> bool {
+        let report =
+            ReportedChange { is_from_control: change.from_control, time_us, parts: self.parts };
+        let is_sound = self.learner.fault_of(&change.tool) == Fault::Unspecified;
+        let last = &mut self.tools.entry(change.tool.clone()).or_default().last_change;
+        let is_repeat = is_sound && last.is_some_and(|earlier| report.repeats(&earlier));
+        *last = if is_repeat { None } else { Some(report) };
+        is_repeat
     }
 
     fn learn_anew(&mut self, tool: &str) {

@@ -321,9 +321,7 @@ fn a_sample_with_a_wrong_date_harms_no_other() {
 
 #[test]
 fn impossible_values_are_refused_with_the_reason() {
-    let gauge = |feature: &str, value_mm| {
-        Kind::Gauge(Gauge { feature: feature.into(), value_mm, part: String::new() })
-    };
+    let gauge = |feature: &str, value_mm| Kind::Gauge(Gauge::of(feature, value_mm, ""));
     for (kind, reason) in [
         (gauge("od25", 25.0), "did you mean \"od-25\"?"),
         (gauge("od-25", 0.004), "give the size itself"),

@@ -97,7 +97,8 @@ pub fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {
     Some(Login { username: table.name("username")?, password })
 }
 
-pub(super) fn secret(
+/// The keys are the one that is barred, and those of a variable and of a file.
+pub fn secret(
     table: &mut Fields<'_>,
     [inline, variable, file]: [&'static str; 3],
     files: Files<'_>,

@@ -2,7 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{Files, fields::Fields, operations::Operations, sources};
+use super::{
+    Files,
+    fields::Fields,
+    operations::{Operations, StatedOperation},
+    sources,
+};
 use crate::{Machine, Operation, SourceType, Timing, nearest, spelling::same_tool};
 
 /// What a machine has unless it says otherwise.
@@ -38,10 +43,17 @@ pub(super) fn read_all(
         read_settings(table, &mut settings);
         let own = read_operations(table, operations);
         let name = id.as_deref().unwrap_or_default();
-        let mut machine =
-            Machine::with_operations(name, &settings.cell, settings.family, settings.timing, own);
+        let with = |operations: Vec<Arc<Operation>>| {
+            let family = settings.family.clone();
+            Machine::with_operations(name, &settings.cell, family, settings.timing, operations)
+        };
+        let mut machine = with(own.iter().map(|one| one.operation.clone()).collect());
+        let sources = sources::read_all(table, &machine, source_types, files);
+        if sources.iter().any(|source| source.settings.takes_diameter_offsets()) {
+            machine = with(own.iter().map(|one| one.with_diameter_offsets()).collect());
+        }
+        machine.sources = sources;
         machine.formerly = table.id("formerly");
-        machine.sources = sources::read_all(table, &machine, source_types, files);
         former_ids.push(machine.formerly.clone());
         if let Some(id) = id
             && machines.insert(id, Arc::new(machine)).is_some()
@@ -81,15 +93,20 @@ fn read_settings(table: &mut Fields<'_>, Settings { cell, family, timing }: &mut
     timing.lead_parts = table.count("lead_parts", 0..=200).unwrap_or(timing.lead_parts);
 }
 
-fn read_operations(table: &mut Fields<'_>, operations: &Operations) -> Vec<Arc<Operation>> {
-    let mut own: Vec<Arc<Operation>> = Vec::new();
+fn read_operations<'o>(
+    table: &mut Fields<'_>,
+    operations: &'o Operations,
+) -> Vec<&'o StatedOperation> {
+    let mut own: Vec<&StatedOperation> = Vec::new();
     for name in table.names("operations") {
         match operations.get(name) {
-            Some(Some(operation)) => {
-                if let Some(clash) = own.iter().find_map(|earlier| clash(earlier, operation)) {
+            Some(Some(stated)) => {
+                if let Some(clash) =
+                    own.iter().find_map(|earlier| clash(&earlier.operation, &stated.operation))
+                {
                     table.problem("operations", clash);
                 }
-                own.push(operation.clone());
+                own.push(stated);
             }
             Some(None) => {}
             None => {

@@ -4,6 +4,7 @@ mod access;
 mod advice;
 mod connections;
 mod cut;
+mod features;
 mod fields;
 mod machines;
 mod operations;
@@ -15,13 +16,12 @@ mod text;
 use std::path::Path;
 
 pub use self::{
-    connections::{external_broker, login},
-    fields::Fields,
+    connections::{external_broker, login, secret},
+    fields::{Document, Fields},
     text::{FileError, Files, PathError, Problem, read_text},
 };
 pub(crate) use self::{
     cut::{edge, hardness_hv, model, ra_choice},
-    fields::Document,
     text::load,
 };
 use crate::{Catalogue, Plant, SourceType, plant::DEFAULT_SITE};
@@ -69,7 +69,10 @@ impl Plant {
                     .and_then(|table| connections::influxdb(table, files)),
                 webhook: root.table("webhook").and_then(|table| connections::webhook(table, files)),
                 machines: machines::read_all(&mut root, &operations, source_types, files),
-                operations: operations.into_iter().filter_map(|(id, o)| Some((id, o?))).collect(),
+                operations: operations
+                    .into_iter()
+                    .filter_map(|(id, o)| Some((id, o?.operation)))
+                    .collect(),
                 catalogue,
                 guessed_encoding: None,
                 connections_as_written: root.as_written(&SET_UP_KEYS),

@@ -2,20 +2,38 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use cutwin_cutting::{
-    Process, Regime, possible,
-    size::{Control, Policy, Side, SizePhysics, Tolerance},
-    wear::ToolLife,
-};
+use cutwin_cutting::{Process, Regime, possible, wear::ToolLife};
 
-use super::{Fields, Files, advice, cut, hardness_hv};
+use super::{
+    Fields, Files, advice, cut,
+    features::{self, StatedFeature},
+    hardness_hv,
+};
 use crate::{
-    Advice, Catalogue, Feature, MaterialSpec, Operation, OperationSpec, Origin, Origins,
+    Advice, Catalogue, MaterialSpec, Operation, OperationSpec, Origin, Origins,
     operation::TOOL_LIFE, program_name, tool_name,
 };
 
 /// By id. An operation with a problem is `None`, so that a machine which names it is not blamed.
-pub(super) type Operations = BTreeMap<String, Option<Arc<Operation>>>;
+pub(super) type Operations = BTreeMap<String, Option<StatedOperation>>;
+
+pub(super) struct StatedOperation {
+    pub(super) operation: Arc<Operation>,
+    features: Vec<StatedFeature>,
+}
+
+impl StatedOperation {
+    /// For a control that takes a cutter's wear on the diameter. A feature's own `offsets` still wins.
+    pub(super) fn with_diameter_offsets(&self) -> Arc<Operation> {
+        let mut features = self.features.clone();
+        for feature in &mut features {
+            feature.spec.radius_offsets.get_or_insert(false);
+        }
+        let mut spec = OperationSpec::clone(&self.operation.spec);
+        features::give(&mut spec, &features);
+        Arc::new(spec.build().0)
+    }
+}
 
 pub(super) fn read_all(
     root: &mut Fields<'_>,
@@ -26,7 +44,7 @@ pub(super) fn read_all(
     for mut table in root.tables("operation") {
         let id = table.name("id");
         table.call("operation", id.as_deref());
-        let operation = read(&mut table, id.clone(), catalogue, files).map(Arc::new);
+        let operation = read(&mut table, id.clone(), catalogue, files);
         if id.is_some_and(|id| operations.insert(id, operation).is_some()) {
             table.problem("id", "an earlier operation has this id");
         }
@@ -40,7 +58,7 @@ fn read(
     id: Option<String>,
     catalogue: &Catalogue,
     files: Files<'_>,
-) -> Option<Operation> {
+) -> Option<StatedOperation> {
     table.require(&["id", "tool"]);
     // Advice and a fitted model of force go by the whole cut, so nothing in it may be made up.
     let needs_whole_cut =
@@ -84,7 +102,7 @@ fn read(
     }
     let adaptive_feed = table.table("adaptive_feed").map(advice::adaptive_feed);
     let advice = table.table("advice").map_or(Advice::USUAL, advice::advice);
-    let features = read_features(table, process);
+    let features = features::read_all(table, process);
 
     let origins = Origins {
         material: Origin::of(&stock),
@@ -98,7 +116,7 @@ fn read(
         return None;
     }
     let assumed = OperationSpec::assumed();
-    let spec = OperationSpec {
+    let mut spec = OperationSpec {
         id: id?,
         tool: tool?,
         program,
@@ -126,15 +144,17 @@ fn read(
         ra_max_um,
         adaptive_feed,
         advice,
-        features,
+        features: Vec::new(),
+        gauged_features: Vec::new(),
         origins,
         spindle_varies: false,
     };
+    features::give(&mut spec, &features);
     let (operation, errors) = spec.build();
     for error in errors {
         table.problem(error.key(), error.to_string());
     }
-    Some(operation)
+    Some(StatedOperation { operation: Arc::new(operation), features })
 }
 
 fn read_process(table: &mut Fields<'_>, is_milling: bool, diameter_mm: Option<f64>) -> Process {
@@ -164,106 +184,4 @@ fn read_feed(table: &mut Fields<'_>, process: Process, is_needed: bool) -> Optio
         table.require(&["feed_mm_rev"]);
     }
     table.number("feed_mm_rev", possible::FEED_MM_REV)
-}
-
-fn read_features(operation: &mut Fields<'_>, process: Process) -> Vec<Feature> {
-    let mut features: Vec<Feature> = Vec::new();
-    for mut table in operation.tables("feature") {
-        table.require(&["id"]);
-        let id = table.name("id");
-        table.call("feature", id.as_deref());
-        if features.iter().any(|feature| Some(&feature.id) == id.as_ref()) {
-            table.problem("id", "an earlier feature of this operation has this id");
-        }
-        features.extend(read_feature(&mut table, id, process));
-    }
-    features
-}
-
-fn read_feature(table: &mut Fields<'_>, id: Option<String>, process: Process) -> Option<Feature> {
-    let keys = ["min_mm", "max_mm", "aim_mm"];
-    let sizes = keys.map(|key| table.number(key, -10_000.0..=10_000.0));
-    let all_read = keys.iter().zip(sizes).all(|(key, size)| size.is_some() || !table.has(key));
-    let tolerance = all_read
-        .then(|| {
-            Tolerance::new(sizes[0], sizes[1], sizes[2])
-                .map_err(|why| table.problem("min_mm", why.to_string()))
-                .ok()
-        })
-        .flatten();
-    let side = table
-        .choice("kind", &[("outer", Side::Outer), ("inner", Side::Inner)])
-        .unwrap_or(Side::Outer);
-    let diameter =
-        table.choice("measure", &[("diameter", true), ("length", false)]).unwrap_or(true);
-    let radius_offsets = table.choice("offsets", &[("diameter", false), ("radius", true)]);
-    if !diameter && radius_offsets.is_some() {
-        table.problem("offsets", "offsets is for a diameter; a length moves by what is entered");
-    }
-    let radius_offsets = diameter && radius_offsets.unwrap_or(process != Process::Turning);
-    let policy =
-        table.choice("policy", &[("fewest", Policy::Fewest), ("centred", Policy::Centred)]);
-    let cpk_min = table.number("cpk_min", 0.5..=5.0);
-    if policy == Some(Policy::Centred) {
-        table.forbid(
-            "cpk_min",
-            "is for policy = \"fewest\"; centred gives the highest Cpk there is",
-        );
-    }
-    let register_name = table.name("register");
-    let resolution_mm = table.number("resolution_mm", 0.00001..=0.1);
-    let min_correction_mm = table.number("min_correction_mm", 0.0..=10.0);
-    let max_correction_mm = table.number("max_correction_mm", 0.0001..=10.0);
-    let max_total_mm = table.number("max_total_mm", 0.0001..=100.0);
-    let stiffness_n_um = table.number("stiffness_n_um", 0.1..=10_000.0).unwrap_or(30.0);
-    let yield_scatter = table.number("yield_scatter_pct", 0.0..=100.0).unwrap_or(10.0) / 100.0;
-    let depth_scatter = table.number("depth_scatter_pct", 0.0..=200.0).unwrap_or(20.0) / 100.0;
-    let gauge_delay_parts = table.count("gauge_delay_parts", 0..=100).unwrap_or(0);
-
-    let usual = Control::new(tolerance?, policy.unwrap_or(Policy::Fewest));
-    let control = Control {
-        resolution_mm: resolution_mm.unwrap_or(usual.resolution_mm)
-            * if radius_offsets { 2.0 } else { 1.0 },
-        // A person enters these, and must not be called for every micron.
-        min_correction_mm: min_correction_mm.unwrap_or(usual.tolerance.width_mm() / 10.0),
-        max_correction_mm: max_correction_mm.unwrap_or(usual.max_correction_mm),
-        max_total_mm: max_total_mm.unwrap_or(usual.max_total_mm),
-        cpk_min,
-        ..usual
-    };
-    if let Err(why) = control.check() {
-        table.problem("resolution_mm", why.to_string());
-    }
-    let repeatability_mm = control.scatter_guess_mm();
-    let physics = SizePhysics {
-        side,
-        diameter,
-        stiffness_n_um,
-        yield_scatter,
-        depth_scatter,
-        repeatability_mm,
-    };
-    let axis = match (process, diameter) {
-        (Process::Turning, true) => "X",
-        (Process::Turning, false) => "Z",
-        (_, true) if radius_offsets => "radius",
-        (_, true) => "diameter",
-        (_, false) => "length",
-    };
-    let register = match register_name {
-        Some(name) => format!("{axis} wear offset ({name})"),
-        None => format!("{axis} wear offset"),
-    };
-    // A higher offset leaves more material, except in a turned bore: X is a position.
-    let is_turned_diameter = diameter && process == Process::Turning;
-    let register_sign = if is_turned_diameter { 1.0 } else { side.sign() };
-    Some(Feature {
-        id: id?,
-        physics,
-        control,
-        radius_offsets,
-        gauge_delay_parts,
-        register,
-        register_sign,
-    })
 }

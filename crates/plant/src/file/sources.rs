@@ -42,9 +42,12 @@ fn read(
     types: &[SourceType],
     files: Files<'_>,
 ) -> Option<Source> {
-    table.require(&["type"]);
+    let by_url = type_by_url(&mut table, types);
+    if by_url.is_none() {
+        table.require(&["type"]);
+    }
     let choices: Vec<_> = types.iter().map(|one| (one.name, *one)).collect();
-    let Some(chosen) = table.choice("type", &choices) else {
+    let Some(chosen) = table.choice("type", &choices).or(by_url) else {
         table.pass_over_the_rest();
         return None;
     };
@@ -59,4 +62,13 @@ fn read(
         settings,
         as_written: table.as_written(&[]),
     })
+}
+
+fn type_by_url(table: &mut Fields<'_>, types: &[SourceType]) -> Option<SourceType> {
+    if table.has("type") {
+        return None;
+    }
+    let url = table.text("url")?.to_lowercase();
+    let (scheme, _) = url.split_once("://")?;
+    types.iter().find(|one| one.schemes.contains(&scheme)).copied()
 }

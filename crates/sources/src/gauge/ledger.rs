@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use cutwin_api::time;
 use serde::{Deserialize, Serialize};
 
-use super::readings::{READINGS_MAX, Readings};
+use super::readings::{Found, READINGS_MAX};
 use crate::port::Port;
 
+const WARNING_STANDS_US: i64 = 600_000_000;
 const HASHES_MAX: usize = 4 * READINGS_MAX;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,6 +28,8 @@ pub(super) struct Ledger {
     #[serde(rename = "prints")]
     hashes: BTreeMap<u64, u64>,
     files_read: u64,
+    #[serde(skip)]
+    warned_us: i64,
 }
 
 impl Ledger {
@@ -48,17 +52,28 @@ impl Ledger {
     }
 
     /// Gives the port what is new: each reading, and each complaint about a row.
-    pub(super) fn take(&mut self, Readings(readings): Readings, oldest_us: i64, port: &mut Port) {
+    pub(super) fn take(&mut self, name: &str, found: Found, oldest_us: i64, port: &mut Port) {
         self.files_read += 1;
+        let told = |remarks: Vec<String>| {
+            Some(format!("{name}: {}", remarks.join("; "))).filter(|_| !remarks.is_empty())
+        };
+        port.note("file", told(found.notes));
+        // A gauge may write each of several programs to files of its own, so one's trouble stands.
+        if let Some(warning) = told(found.warnings) {
+            port.warn("file", Some(warning));
+            self.warned_us = time::now_us();
+        } else if time::now_us() - self.warned_us > WARNING_STANDS_US {
+            port.warn("file", None);
+        }
         let mut nth = 0;
-        for (_, reading) in readings
+        for (_, reading) in found
+            .all
             .into_iter()
             .filter(|(hash, _)| self.hashes.insert(*hash, self.files_read).is_none())
         {
             match reading {
-                Ok(event) if event.time_us < oldest_us => {
-                    port.refuse("a reading is older than max_age_h")
-                }
+                Ok(event) if event.time_us < oldest_us => port
+                    .refuse(format!("{name}: a reading is older than max_age_h, so it is history")),
                 Ok(mut event) => {
                     // Two parts of one size and one time are still two readings.
                     event.time_us += nth;

@@ -1,34 +1,25 @@
 //! Watches a folder of a gauge's exports. It only ever reads them.
 
+mod columns;
 mod error;
 mod ledger;
+mod listing;
+mod matching;
 mod readings;
 pub(crate) mod settings;
-mod times;
 
-use std::{
-    collections::BTreeMap,
-    convert::Infallible,
-    fs::{self, File},
-    io::Read,
-    path::Path,
-    sync::Arc,
-    time::UNIX_EPOCH,
-};
+use std::{collections::BTreeMap, convert::Infallible, sync::Arc};
 
 use cutwin_api::time;
 
 pub(crate) use self::error::GaugeError;
 use self::{
     ledger::{Ledger, Version},
-    readings::Readings,
+    listing::Listing,
 };
 use super::{Source, TICK, port::Port};
-use crate::{SourceError, gauge::settings::GaugeFolder};
+use crate::{SourceError, gauge::settings::GaugeFolder, gauge_file};
 
-const EXTENSIONS: [&str; 4] = ["csv", "tsv", "txt", "xlsx"];
-const FILES_MAX: usize = 20_000;
-const FILE_BYTES_MAX: u64 = 16 << 20;
 /// Read between two looks at the folder.
 const FILES_AT_ONCE: usize = 200;
 
@@ -60,7 +51,16 @@ impl Folder {
         port: &mut Port,
     ) -> Result<bool, SourceError> {
         let now_us = time::now_us();
-        let known = self.unfinished.get(name).copied().filter(|known| known.version == version);
+        let before = self.unfinished.get(name).copied();
+        // A serial number may follow its value, so a new version gets one look's time to be finished.
+        if before.is_none() {
+            self.unfinished.insert(
+                name.into(),
+                Unfinished { version, since_us: now_us, is_read_in_part: false },
+            );
+            return Ok(false);
+        }
+        let known = before.filter(|known| known.version == version);
         let state =
             known.unwrap_or(Unfinished { version, since_us: now_us, is_read_in_part: false });
         let is_still = time::seconds(now_us - state.since_us) >= self.gauge.settle_s;
@@ -70,18 +70,27 @@ impl Folder {
         }
         let gauge = self.gauge.clone();
         let path = self.gauge.folder.join(name);
+        let machine = port.machine().ok_or(SourceError::Stopping)?;
         let read = off_thread(move || {
-            let bytes = read_file(&path)
+            if !is_still && gauge_file::lacks_companion(&path) {
+                return Ok(Ok(None));
+            }
+            let bytes = gauge_file::read_bytes(&path)
                 .map_err(|why| GaugeError::File { path: path.display().to_string(), why })?;
             let whole = if is_still { &bytes[..] } else { whole_lines(&bytes) };
             // A share's clock may be ahead of ours.
-            Ok(Readings::of(&gauge, &path, whole, version.modified_us.min(now_us))
-                .map(|readings| (readings, whole.len() == bytes.len())))
+            let found =
+                readings::read(&gauge, &machine, &path, whole, version.modified_us.min(now_us));
+            Ok(found.map(|found| Some((found, whole.len() == bytes.len()))))
         });
         let is_finished = match read.await {
-            Ok(Ok((readings, is_whole))) => {
-                ledger.take(readings, now_us - time::micros(self.gauge.max_age_s), port);
+            Ok(Ok(Some((found, is_whole)))) => {
+                ledger.take(name, found, now_us - time::micros(self.gauge.max_age_s), port);
                 is_whole
+            }
+            Ok(Ok(None)) => {
+                self.unfinished.insert(name.into(), Unfinished { is_read_in_part: false, ..state });
+                return Ok(false);
             }
             // Half written, perhaps.
             Ok(Err(_)) | Err(_) if !is_still => return Ok(false),
@@ -114,9 +123,12 @@ impl Source for Folder {
         let mut ledger: Ledger = port.cursor()?.unwrap_or_default();
         loop {
             let gauge = self.gauge.clone();
-            let mut files =
-                off_thread(move || list(&gauge.folder).map_err(|why| GaugeError::Folder { why }))
-                    .await?;
+            let listing = off_thread(move || {
+                Listing::of(&gauge.folder).map_err(|why| GaugeError::Folder { why })
+            })
+            .await?;
+            port.note("folder", listing.note());
+            let mut files = listing.files;
             ledger.keep_only(&files);
             self.unfinished.retain(|name, _| files.contains_key(name));
             files.retain(|name, version| !ledger.is_done(name, *version));
@@ -146,54 +158,13 @@ async fn off_thread<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await?
 }
 
-fn list(folder: &Path) -> std::io::Result<BTreeMap<String, Version>> {
-    let mut files = BTreeMap::new();
-    for entry in fs::read_dir(folder)? {
-        let path = entry?.path();
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let is_table = path
-            .extension()
-            .is_some_and(|own| EXTENSIONS.iter().any(|known| own.eq_ignore_ascii_case(known)));
-        // Spreadsheets keep their locks in files that start so.
-        if let Some(found) = fs::metadata(&path)
-            .ok()
-            .filter(|found| found.is_file() && is_table && !name.starts_with(['.', '~']))
-        {
-            let modified_us = found
-                .modified()?
-                .duration_since(UNIX_EPOCH)
-                .map_or(0, |since| since.as_micros() as i64);
-            files.insert(name.into_owned(), Version { bytes: found.len(), modified_us });
-        }
-        if files.len() > FILES_MAX {
-            return Err(std::io::Error::other(format!(
-                "it has over {FILES_MAX} tables; move the old ones away"
-            )));
-        }
-    }
-    Ok(files)
-}
-
-fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
-    let file = File::open(path)?;
-    if file.metadata()?.len() > FILE_BYTES_MAX {
-        return Err(std::io::Error::other(format!(
-            "it is over the limit of {} MiB",
-            FILE_BYTES_MAX >> 20
-        )));
-    }
-    let mut bytes = Vec::new();
-    file.take(FILE_BYTES_MAX).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-/// Without a last line that may still be growing. A workbook is whole or unreadable.
+/// Without a last line that may still be growing. A workbook or XML is whole or unreadable.
 fn whole_lines(bytes: &[u8]) -> &[u8] {
     let is_end = |unit: &[u8], of: [u8; 2]| {
         unit == of.map(|byte| byte * b'\n') || unit == of.map(|byte| byte * b'\r')
     };
     let end = match bytes {
-        [b'P', b'K', 3, 4, ..] => return bytes,
+        [b'P', b'K', 3, 4, ..] | [b'<', ..] | [0xEF, 0xBB, 0xBF, b'<', ..] => return bytes,
         [0xFF, 0xFE, ..] | [_, 0, ..] => {
             bytes.chunks(2).rposition(|unit| is_end(unit, [1, 0])).map(|at| 2 * at + 2)
         }

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use cutwin_access::AccessError;
-use cutwin_plant::{Fields, Files, Machine, SourceSettings};
-use cutwin_table::{Mark, Options};
+use cutwin_plant::{Fields, Files, Machine};
+use cutwin_table::{Mark, Options, Unit};
 use jiff::tz::TimeZone;
 
 use super::Folder;
-use crate::{Context, Kind, Task, keep_up, port::Port};
+use crate::{Context, Kind, Task, Wiring, gauge_file::FileOptions, keep_up, port::Port};
 
 const SIZE_UNITS: [(&str, f64); 4] = [("mm", 1.0), ("um", 1e-3), ("µm", 1e-3), ("in", 25.4)];
 const RA_UNITS: [(&str, f64); 4] = [("um", 1.0), ("µm", 1.0), ("uin", 0.0254), ("µin", 0.0254)];
@@ -16,12 +16,12 @@ const RA_UNITS: [(&str, f64); 4] = [("um", 1.0), ("µm", 1.0), ("uin", 0.0254), 
 #[derive(Clone, Debug)]
 pub(crate) struct GaugeFolder {
     pub(crate) folder: PathBuf,
-    pub(crate) options: Options,
+    pub(crate) options: FileOptions,
     /// Headings. The cells under `time` are joined by a space.
     pub(crate) part: Option<String>,
     pub(crate) time: Vec<String>,
-    pub(crate) time_format: Option<String>,
-    pub(crate) zone: Option<TimeZone>,
+    pub(crate) zone: TimeZone,
+    /// With none, each size finds its feature by its name.
     pub(crate) columns: Vec<GaugeColumn>,
     /// A last line with no ending is whole once its file has been still for this long.
     pub(crate) settle_s: f64,
@@ -32,8 +32,8 @@ pub(crate) struct GaugeFolder {
 pub(crate) struct GaugeColumn {
     pub(crate) measures: Measured,
     pub(crate) heading: String,
-    /// A cell times `scale`, plus `nominal`, is the reading.
-    pub(crate) scale: f64,
+    /// A cell times `scale`, plus `nominal`, is the reading. A file that states its own unit needs none.
+    pub(crate) scale: Option<f64>,
     pub(crate) nominal: f64,
     /// Only the rows that have these texts under these headings.
     pub(crate) only: Vec<(String, String)>,
@@ -45,18 +45,16 @@ pub(crate) enum Measured {
     Roughness { tool: String },
 }
 
-impl SourceSettings for GaugeFolder {
+impl Kind for GaugeFolder {
+    const NAME: &str = "gauge";
+
     fn address(&self) -> String {
         self.folder.display().to_string()
     }
 
-    fn gives_signals(&self) -> bool {
-        false
+    fn wiring(&self) -> Option<&Wiring> {
+        None
     }
-}
-
-impl Kind for GaugeFolder {
-    const NAME: &str = "gauge";
 
     fn read(table: &mut Fields<'_>, machine: &Machine, files: Files<'_>) -> Option<Self> {
         read(table, machine, files)
@@ -68,12 +66,21 @@ impl Kind for GaugeFolder {
 }
 
 fn read(table: &mut Fields<'_>, machine: &Machine, files: Files<'_>) -> Option<GaugeFolder> {
-    table.require(&["folder", "column"]);
+    table.require(&["folder"]);
     let only = table.texts_by_name("only");
+    if !table.has("column") {
+        for key in ["part", "date", "time"] {
+            table.forbid(
+                key,
+                "is for a table whose columns are named under `column`; with none, it is found",
+            );
+        }
+    }
+    let unit_mm = table.choice("unit", &SIZE_UNITS);
     let columns = table
         .table_or_tables("column")
         .into_iter()
-        .filter_map(|table| column(table, machine, &only))
+        .filter_map(|table| column(table, machine, &only, unit_mm))
         .collect();
     let options = Options {
         columns: Vec::new(),
@@ -85,12 +92,12 @@ fn read(table: &mut Fields<'_>, machine: &Machine, files: Files<'_>) -> Option<G
         TimeZone::get(name)
             .map_err(|_| format!("{name:?} must be a zone's name, like \"Europe/Berlin\""))
     });
+    let unit = unit_mm.map_or(Unit::Unstated, Unit::Length);
     Some(GaugeFolder {
-        options,
+        options: FileOptions { table: options, unit, time_format: table.text("time_format"), only },
         part: table.text("part"),
         time: ["date", "time"].into_iter().filter_map(|key| table.text(key)).collect(),
-        time_format: table.text("time_format"),
-        zone,
+        zone: zone.unwrap_or_else(TimeZone::system),
         columns,
         settle_s: table.number("settle_s", 1.0..=3600.0).unwrap_or(10.0),
         max_age_s: 3600.0 * table.number("max_age_h", 0.01..=1e6).unwrap_or(24.0),
@@ -102,6 +109,7 @@ fn column(
     mut table: Fields<'_>,
     machine: &Machine,
     of_all: &[(String, String)],
+    unit_mm: Option<f64>,
 ) -> Option<GaugeColumn> {
     table.require(&["heading"]);
     table.require_one(&["feature", "ra_of_tool"]);
@@ -112,12 +120,16 @@ fn column(
         (tool.map(|tool| Measured::Roughness { tool }), table.choice("unit", &RA_UNITS), None)
     } else {
         let size = table.feature_of(machine).map(|feature| Measured::Size { feature });
-        (size, table.choice("unit", &SIZE_UNITS), table.number("nominal_mm", -10_000.0..=10_000.0))
+        (
+            size,
+            table.choice("unit", &SIZE_UNITS).or(unit_mm),
+            table.number("nominal_mm", -10_000.0..=10_000.0),
+        )
     };
     Some(GaugeColumn {
         measures: measures?,
         heading: heading?,
-        scale: scale.unwrap_or(1.0),
+        scale,
         nominal: nominal.unwrap_or(0.0),
         only,
     })

@@ -1,5 +1,7 @@
 //! A plant's own MQTT topics, whose JSON is mapped to signals by path.
 
+mod discover;
+mod message;
 mod settings;
 
 use std::{
@@ -11,17 +13,19 @@ use std::{
 use cutwin_api::time;
 use cutwin_bus::{Connection, Message};
 use cutwin_gateway::Cadence;
-use cutwin_plant::{Machine, excerpt};
+use cutwin_plant::Machine;
 use serde_json::Value as Json;
 
+pub use self::discover::discover;
+use self::message::{parse, pointer, stamp_us, value};
 pub(crate) use self::settings::JsonSettings;
 use super::{
     Source,
     port::Port,
-    sampler::{Input, Value},
+    sampler::Input,
     subscriber::{Subscriber, payload},
 };
-use crate::{Mapping, Signal, SourceError};
+use crate::{Mapping, Signal, SourceError, Wiring};
 
 const OBJECTS_MAX: usize = 10_000;
 const BURST: Duration = Duration::from_millis(2);
@@ -58,41 +62,6 @@ pub enum JsonError {
     NoPath,
 }
 
-/// `a.b[0].c` as a JSON pointer. `$` alone is the whole message.
-fn pointer(path: &str) -> String {
-    if path.starts_with('/') {
-        return path.into();
-    }
-    let steps = path
-        .strip_prefix('$')
-        .unwrap_or(path)
-        .split(['.', '[', ']'])
-        .filter(|step| !step.is_empty());
-    steps.map(|step| format!("/{}", step.replace('~', "~0").replace('/', "~1"))).collect()
-}
-
-/// RFC 3339, with UTC where there is no zone; or a count since 1970, whose size tells its unit.
-fn stamp_us(stamp: &Json) -> Option<i64> {
-    match stamp {
-        Json::String(text) => time::parse_or_utc(text),
-        _ => {
-            let count = stamp.as_f64()?;
-            let units = [1e6, 1e3, 1.0, 1e-3].into_iter().map(|unit_us| count * unit_us);
-            units.filter(|time_us| *time_us < 1e16).map(|time_us| time_us as i64).next()
-        }
-    }
-}
-
-/// A message that is no JSON is taken as one word.
-fn parse(bytes: &[u8]) -> Result<Json, JsonError> {
-    let text = String::from_utf8_lossy(bytes);
-    let text = text.trim_start_matches('\u{FEFF}').trim();
-    match serde_json::from_str(text) {
-        Err(why) if text.starts_with(['{', '[']) => Err(JsonError::NotJson { why }),
-        parsed => Ok(parsed.unwrap_or_else(|_| excerpt(text).into())),
-    }
-}
-
 impl Path {
     fn hear(&mut self) {
         let interval = self.heard_at.map(|at| at.elapsed());
@@ -108,10 +77,11 @@ impl Mapped {
     pub(super) fn new(
         connection: Connection,
         machine: &Machine,
-        signals: &[Mapping],
+        wiring: &Wiring,
         time: Option<&str>,
         hold_s: Option<f64>,
     ) -> Self {
+        let signals = &wiring.signals;
         let path = |mapping: &Mapping| Path {
             topic: mapping.topic.clone(),
             pointer: pointer(&mapping.at),
@@ -155,23 +125,35 @@ impl Mapped {
         if let Some(newest_us) = objects.iter().filter_map(stamp).max() {
             port.watch.clock.hear_live(newest_us, time::now_us());
         }
+        let own_paths = own().count();
         let mut is_of_use = false;
         let is_perishable = self.perishable();
         for object in objects {
             for path in self.paths.iter_mut().filter(|path| path.topic == message.topic) {
-                let value = match object.pointer(&path.pointer) {
-                    None => continue,
-                    Some(Json::Bool(yes)) => Some(Value::Number((*yes).into())),
-                    Some(Json::Number(number)) => number.as_f64().map(Value::Number),
-                    Some(Json::String(text)) => Some(Value::Text(text.clone())),
-                    Some(_) => None,
-                };
+                let Some(found) = object.pointer(&path.pointer) else { continue };
                 is_of_use = true;
                 // The broker may have kept it for days.
                 if !(message.is_retained && is_perishable(path.input.slot.signal)) {
-                    port.observe(stamp(object), &path.input, value);
+                    port.observe(stamp(object), &path.input, Some(value(found)));
                     path.hear();
                 }
+            }
+        }
+        let mut cells = port.watch.tools.wanted();
+        cells.retain(|cell| cell.topic == message.topic);
+        // A topic of the table may well hold only tools that are not followed.
+        is_of_use |=
+            port.watch.tools.keys().topics().any(|topic| topic == message.topic) && own_paths == 0;
+        for cell in cells {
+            let pointer = pointer(&cell.at);
+            let in_whole = whole.pointer(&pointer).map(|found| (&whole, found));
+            let in_each =
+                objects.iter().filter_map(|object| Some((object, object.pointer(&pointer)?)));
+            for (object, found) in
+                in_whole.into_iter().chain(in_each.filter(|_| in_whole.is_none()))
+            {
+                port.observe_tools(stamp(object), &message.topic, &cell.at, &value(found));
+                is_of_use = true;
             }
         }
         if is_of_use { Ok(()) } else { Err(of_message(JsonError::NoPath)) }
@@ -207,7 +189,9 @@ impl Mapped {
 
 impl Source for Mapped {
     async fn run(&mut self, port: &mut Port) -> Result<Infallible, SourceError> {
-        let topics: BTreeSet<String> = self.paths.iter().map(|path| path.topic.clone()).collect();
+        let of_signals = self.paths.iter().map(|path| path.topic.as_str());
+        let topics: BTreeSet<String> =
+            of_signals.chain(port.watch.tools.keys().topics()).map(str::to_owned).collect();
         port.watch.sampler.expect(self.paths.iter().map(|path| &path.input));
         // The tool and the program stand: they may never be sent again.
         port.watch.sampler.forget(self.perishable(), &mut port.events);
@@ -223,59 +207,6 @@ impl Source for Mapped {
                 }
             }
             port.send().await?;
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    #[test]
-    fn a_path_may_be_dotted_or_a_pointer() {
-        assert_eq!(
-            ["a.b[0].c", "$.a/b", "$", "/x.y"].map(pointer),
-            ["/a/b/0/c", "/a~1b", "", "/x.y"]
-        );
-    }
-
-    #[test]
-    fn a_time_may_be_text_or_a_count_in_any_unit() {
-        for stamp in [
-            "1772438400",
-            "1772438400000",
-            "1772438400000000000",
-            r#""2026-03-02 08:00:00""#,
-            r#""2026-03-02T09:00:00+01:00""#,
-        ] {
-            assert_eq!(
-                stamp_us(&parse(stamp.as_bytes()).unwrap()),
-                Some(1_772_438_400_000_000),
-                "{stamp}"
-            );
-        }
-    }
-
-    #[test]
-    fn deep_nesting_is_refused_and_a_bare_word_is_text() {
-        assert!(
-            parse("[".repeat(500_000).as_bytes())
-                .unwrap_err()
-                .to_string()
-                .contains("recursion limit")
-        );
-        assert_eq!(parse(b" ACTIVE\n").unwrap(), "ACTIVE");
-    }
-
-    proptest! {
-        #[test]
-        fn any_message_is_read_or_gets_a_short_reason(bytes in "[\\[\\]{}\":,0-9a-z.\\\\ -]{0,60}", path in "\\PC{0,12}") {
-            match parse(bytes.as_bytes()) {
-                Ok(json) => prop_assert!(json.pointer(&pointer(&path)).and_then(stamp_us).is_none_or(|us| us < 1 << 60)),
-                Err(why) => prop_assert!(why.to_string().len() < 200),
-            }
         }
     }
 }

@@ -7,15 +7,15 @@ use std::{
 };
 
 use cutwin_api::{MAX_MESSAGE_BYTES, time};
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::TcpStream,
-};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use url::Url;
 
-use super::{Device, MtconnectError, shdr::Lines};
-use crate::{Mapping, Source, SourceError, in_time, mtconnect::DeviceChoice, port::Port, ticks};
+use super::{Device, LineError, MtconnectError, shdr::Lines};
+use crate::{
+    Source, SourceError, Wiring, in_time, mtconnect::DeviceChoice, polling, port::Port, ticks,
+};
 
+const PEER: &str = "the adapter";
 const USUAL_PORT: u16 = 7878;
 /// How long an adapter that answers no ping may be silent.
 const SILENT_WITHOUT_HEARTBEAT: Duration = Duration::from_secs(60);
@@ -26,7 +26,7 @@ pub(crate) struct Adapter {
     pub(crate) url: Url,
     pub(crate) devices: Option<PathBuf>,
     pub(crate) choice: DeviceChoice,
-    pub(crate) signals: Vec<Mapping>,
+    pub(crate) wiring: Wiring,
     /// What the last connection promised. It holds for the next until that gives its own promise,
     /// so that an adapter which stalls before its first answer is not waited on for a minute.
     pub(crate) last_patience: Option<Duration>,
@@ -44,21 +44,14 @@ impl Source for Adapter {
     async fn run(&mut self, port: &mut Port) -> Result<Infallible, SourceError> {
         let device = match &self.devices {
             Some(path) => {
-                tokio::task::block_in_place(|| Device::load(path, &self.choice, &self.signals))?
+                tokio::task::block_in_place(|| Device::load(path, &self.choice, &self.wiring))?
             }
-            None => Device::of_keys(&self.signals),
+            None => Device::of_keys(&self.choice, &self.wiring),
         };
         port.watch.sampler.expect(&device.inputs);
         port.forget();
-        let address = format!(
-            "{}:{}",
-            self.url.host_str().unwrap_or_default(),
-            self.url.port().unwrap_or(USUAL_PORT)
-        );
-        let broken = |why: std::io::Error| MtconnectError::AdapterUnreachable { why };
-        let mut socket =
-            in_time("the adapter", async { TcpStream::connect(address).await.map_err(broken) })
-                .await?;
+        let broken = |why: std::io::Error| SourceError::Unreachable { peer: PEER, why };
+        let mut socket = polling::connect(PEER, &self.url, USUAL_PORT).await?;
         let mut session = Session { device, lines: Lines::default(), patience: None };
         let first_patience = self.last_patience.take().unwrap_or(SILENT_WITHOUT_HEARTBEAT);
         let mut ticks = ticks();
@@ -88,7 +81,7 @@ impl Source for Adapter {
                         return Err(MtconnectError::AdapterSilent { spoken: time::spoken(patience.as_secs_f64()) }.into());
                     }
                     // More often than it asks, since each answer is what lets the values hold.
-                    in_time("the adapter", async { socket.write_all(b"* PING\n").await.map_err(broken) }).await?;
+                    in_time(PEER, async { socket.write_all(b"* PING\n").await.map_err(broken) }).await?;
                 }
             }
             port.send().await?;
@@ -99,6 +92,7 @@ impl Source for Adapter {
 impl Session {
     fn take(&mut self, text: &str, port: &mut Port) {
         let mut read = Vec::new();
+        self.lines.now_us = Some(time::now_us());
         for line in text.lines() {
             if let Some(heartbeat_ms) =
                 line.strip_prefix("* PONG").and_then(|rest| rest.trim().parse::<u64>().ok())
@@ -119,6 +113,14 @@ impl Session {
             line.values
                 .into_iter()
                 .for_each(|(input, value)| port.observe(line.stamp_us, input, Some(value)));
+            for (key, value) in &line.cells {
+                port.observe_tools(line.stamp_us, "", key, value);
+            }
+            let time_us = port.watch.time_us();
+            if let Some(Err(why)) = line.asset.map(|news| news.tell(&mut port.watch.tools, time_us))
+            {
+                port.refuse(LineError::from(why));
+            }
         }
     }
 }

@@ -4,10 +4,11 @@ use std::f64::consts::TAU;
 
 use roxmltree::Node;
 
-use super::{device::name, xml::is};
+use super::device::name;
 use crate::{
     Counts, Mapping, Signal,
     sampler::{Input, Slot},
+    xml::is,
 };
 
 /// An adapter sends native units, and an agent has converted them.
@@ -54,11 +55,15 @@ pub(super) fn slot_of(item: &Node<'_, '_>, spindles: &[Node<'_, '_>]) -> Option<
         ("CONTROLLER_MODE", _) => (Signal::Automatic, 0),
         ("PROGRAM", None | Some("MAIN")) => (Signal::Program, 0),
         ("PROGRAM", Some("ACTIVE")) => (Signal::Program, 1),
+        ("TOOL_NUMBER", Some("x:SUFFIX")) => return None,
         ("TOOL_NUMBER", _) => (Signal::Tool, 0),
         ("TOOL_ASSET_ID" | "TOOL_ID", _) => (Signal::Tool, 1),
         ("PART_COUNT", None | Some("ALL" | "COMPLETE")) => (Signal::PartCount, 0),
         ("PART_COUNT", Some("GOOD")) => (Signal::PartCount, 1),
         ("PART_COUNT", Some("REMAINING")) => (Signal::PartCount, 2),
+        ("PATH_FEEDRATE", None) if item.attribute("units") == Some("PERCENT") => {
+            (Signal::OverridePct, 0)
+        }
         ("PATH_FEEDRATE", None | Some("ACTUAL")) => (Signal::FeedMmMin, 0),
         ("PATH_FEEDRATE_PER_REVOLUTION", None | Some("ACTUAL")) => (Signal::FeedMmRev, 0),
         ("PATH_FEEDRATE_OVERRIDE", None | Some("PROGRAMMED"))
@@ -84,21 +89,20 @@ fn axis(item: &Node<'_, '_>) -> Option<Signal> {
 
 /// As the description has it.
 pub(super) fn described(item: &Node<'_, '_>, slot: Slot, units: Units) -> Input {
-    Input {
-        slot,
-        name: name(item).to_owned(),
-        scale: factor(item, slot.signal, units) / native_scale(item, units),
-        is_unit_stated: false,
-        true_when: Vec::new(),
-        counts: counts(item),
-    }
+    let scale = factor(item, slot.signal, units) / native_scale(item, units);
+    Input { counts: counts(item), ..Input::plain(slot, name(item), scale) }
 }
 
 /// As the plant file has it, with the description for what that leaves out.
 pub(super) fn mapped(item: &Node<'_, '_>, mapping: &Mapping, units: Units) -> Input {
     let mut input = Input::from(mapping);
     input.counts = mapping.counts.unwrap_or(counts(item));
-    if mapping.unit.is_none() {
+    // A control's name mends a description that leaves the unit out, and not one that gives its own.
+    let has_own_unit =
+        item.attribute("nativeUnits").is_some_and(|own| Some(own) != item.attribute("units"));
+    if mapping.unit.is_none() || (mapping.is_optional && has_own_unit) {
+        input.scale = mapping.scale;
+        input.is_unit_stated = false;
         let is_by_revolution = unit(item, units).ends_with("/REVOLUTION")
             || item.attribute("type") == Some("PATH_FEEDRATE_PER_REVOLUTION");
         if input.slot.signal == Signal::FeedMmMin && is_by_revolution {
@@ -107,6 +111,18 @@ pub(super) fn mapped(item: &Node<'_, '_>, mapping: &Mapping, units: Units) -> In
         input.scale *= factor(item, input.slot.signal, units) / native_scale(item, units);
     }
     input
+}
+
+/// The same input, for values that come in the standard's units and not the native ones.
+pub(super) fn converted(item: &Node<'_, '_>, native: &Input) -> Input {
+    let scale_in =
+        |units: Units| factor(item, native.slot.signal, units) / native_scale(item, units);
+    let ratio = if native.is_unit_stated {
+        1.0
+    } else {
+        scale_in(Units::Converted) / scale_in(Units::Native)
+    };
+    Input { scale: native.scale * ratio, ..native.clone() }
 }
 
 fn counts(item: &Node<'_, '_>) -> Counts {

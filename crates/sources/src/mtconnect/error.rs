@@ -1,5 +1,7 @@
 use cutwin_api::MAX_MESSAGE_BYTES;
 
+use crate::xml::XmlError;
+
 #[derive(Debug, thiserror::Error)]
 pub enum MtconnectError {
     #[error("{0}")]
@@ -8,8 +10,8 @@ pub enum MtconnectError {
     NoClient(reqwest::Error),
     #[error("the agent cannot be reached: {0}")]
     AgentUnreachable(String),
-    #[error("the adapter cannot be reached: {why}")]
-    AdapterUnreachable { why: std::io::Error },
+    #[error("the agent refuses the login ({0}); it takes username and password_env, or token_env")]
+    LoginRefused(reqwest::StatusCode),
     #[error("the adapter has closed the connection")]
     AdapterClosed,
     #[error("a line is over the limit of {MAX_MESSAGE_BYTES} bytes")]
@@ -36,13 +38,17 @@ pub enum MtconnectError {
     NoAttribute { name: String },
 }
 
+impl MtconnectError {
+    pub(super) fn bad_reply(why: XmlError) -> Self {
+        Self::BadReply { why: why.into() }
+    }
+}
+
 /// What is wrong with a devices file or an agent's reply. Its text follows the name of that.
 #[derive(Debug, thiserror::Error)]
 pub enum DocumentError {
     #[error(transparent)]
-    Unreadable(#[from] std::io::Error),
-    #[error("is over the limit of {} MiB", super::xml::BYTES_MAX >> 20)]
-    TooLarge,
+    Xml(#[from] XmlError),
     #[error("describes no device")]
     NoDevice,
     #[error("has several devices; choose one of {names}")]
@@ -53,8 +59,4 @@ pub enum DocumentError {
     NothingShowsWork { name: String, needed: String },
     #[error("has no {kind} {wanted:?}; it has {known}{hint}")]
     NoSuchPart { kind: String, wanted: String, known: String, hint: String },
-    #[error("is nested over {most} deep")]
-    TooDeep { most: usize },
-    #[error("is not readable XML: {why}")]
-    NotXml { why: roxmltree::Error },
 }

@@ -1,8 +1,9 @@
 //! Reads an adapter's log as a machine's events.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use cutwin_api::{time, v1::MachineEvent};
+use cutwin_plant::{Machine, program_name};
 
 use super::{
     Device,
@@ -11,6 +12,7 @@ use super::{
 use crate::{
     clock::STEP_US,
     sampler::Sampler,
+    tool_table::ToolTable,
     watch::{PLAUSIBLE_US, Watch},
 };
 
@@ -52,7 +54,14 @@ pub struct Log {
 
 impl Log {
     pub fn new(device: Device) -> Self {
+        let machine = Arc::new(Machine::new(&device.name));
+        Self::of_machine(device, machine)
+    }
+
+    /// With its set-up, the offsets in its tool table can be told as changes in its sizes.
+    pub fn of_machine(device: Device, machine: Arc<Machine>) -> Self {
         let mut watch = Watch::new(true);
+        watch.tools = ToolTable::new(&device.tools, machine);
         watch.sampler = Sampler::of_log(&device.inputs);
         Self {
             device,
@@ -95,15 +104,35 @@ impl Log {
             self.has_values = true;
             result = result.and(self.watch.sampler.set(input, Some(value)));
         }
+        let mut result = result.map_err(LineError::from);
+        let time_us = self.watch.time_us();
+        for (key, value) in &observations.cells {
+            result =
+                result.and(self.watch.tools.set("", key, value, time_us).map_err(LineError::from));
+        }
+        let has_table_news = !observations.cells.is_empty() || observations.asset.is_some();
+        if let Some(news) = observations.asset {
+            result = result.and(news.tell(&mut self.watch.tools, time_us).map_err(LineError::from));
+        }
         self.has_events |= out.len() > events_before;
+        if has_table_news || self.watch.tools.has_findings() {
+            self.add_tool_events(out);
+        }
         self.follow_step_back();
-        Ok(result?)
+        result
+    }
+
+    fn add_tool_events(&mut self, out: &mut Vec<MachineEvent>) {
+        let program = program_name(self.watch.sampler.program());
+        let Some(machine) = self.watch.tools.machine.clone() else { return };
+        self.watch.tools.add_events(machine.running(&program), out);
+        self.watch.tools.add_lives(out);
     }
 
     /// Adds the events of the last moment read.
     pub fn finish(&mut self, out: &mut Vec<MachineEvent>) -> Result<(), LogFault> {
         let events_before = out.len();
-        self.watch.sampler.finish(out);
+        self.watch.finish(out);
         if self.step_back.is_some() {
             self.count_step_back();
         }
@@ -126,7 +155,7 @@ impl Log {
 
     /// Which data items were used, and what was assumed.
     pub fn notes(&self) -> Vec<String> {
-        [self.watch.sampler.notes(), self.device.assumptions()].concat()
+        [self.watch.sampler.notes(), self.watch.tools.notes(), self.device.assumptions()].concat()
     }
 
     /// What is wrong with the log, or with the machine's signals.
@@ -150,6 +179,7 @@ impl Log {
             ));
         }
         warnings.extend(self.watch.sampler.warnings());
+        warnings.extend(self.watch.tools.warnings());
         warnings
     }
 

@@ -2,17 +2,18 @@
 
 mod adapter;
 mod agent;
+mod assets;
 mod data_item;
 mod device;
 mod discover;
 mod error;
 mod log;
 mod reply;
+mod request;
 mod settings;
 mod shdr;
 #[cfg(test)]
 mod tests;
-mod xml;
 
 pub(super) use self::{adapter::Adapter, settings::AgentSettings};
 use self::{agent::Agent, data_item::Units};
@@ -21,6 +22,7 @@ pub use self::{
     discover::discover,
     error::{DocumentError, MtconnectError},
     log::{Log, LogFault},
+    request::AgentLogin,
     settings::{DeviceChoice, choice_of},
     shdr::LineError,
 };

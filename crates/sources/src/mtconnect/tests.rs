@@ -5,7 +5,7 @@ use super::{
     reply::{Documents, Streams},
     *,
 };
-use crate::{Signal, mtconnect::DeviceChoice};
+use crate::{Signal, Wiring, mtconnect::DeviceChoice, xml};
 
 const DEVICES: &str = r#"<MTConnectDevices xmlns="urn:mtconnect.org:MTConnectDevices:1.3"><Devices><Device name="L1">
   <Components>
@@ -26,7 +26,7 @@ const FIRST: &str = "2026-03-02T08:00:00Z|hot|FAULT|rpm|1||load|rpm|1000|L1:Sloa
 
 fn find(xml: &str, device: Option<&str>) -> Result<Device, DocumentError> {
     let choice = DeviceChoice { device: device.map(str::to_owned), ..DeviceChoice::default() };
-    Device::find(xml, &choice, &[], Units::Native)
+    Device::find(xml, &choice, &Wiring::default(), Units::Native)
 }
 
 fn events(lines: &[&str]) -> Vec<MachineEvent> {
@@ -43,6 +43,8 @@ fn kinds(lines: &[&str]) -> String {
         Some(Kind::Sample(_)) => '-',
         Some(Kind::Part(_)) => 'P',
         Some(Kind::SourceLost(_)) => 'L',
+        Some(Kind::ToolChange(_)) => 'E',
+        Some(Kind::ToolLife(_)) => 'T',
         _ => '?',
     };
     events(lines).into_iter().map(letter).collect()
@@ -73,14 +75,88 @@ fn unavailable_is_a_gap_and_the_parts_made_in_it_count() {
 }
 
 #[test]
-fn commands_and_assets_are_passed_over() {
+fn other_commands_and_assets_are_passed_over() {
     let asset = [
         "* PONG 10000",
-        "2026-03-02T08:00:00Z|@ASSET@|a|CuttingTool|--multiline--X",
+        "2026-03-02T08:00:00Z|@ASSET@|a|Fixture|--multiline--X",
         "<a>|</a>",
         "--multiline--X",
     ];
     assert_eq!(kinds(&[&[FIRST], &asset[..], &["2026-03-02T08:00:01Z|load|9"]].concat()), "ss");
+}
+
+fn last_sample(lines: &[&str]) -> (i64, Sample) {
+    let all = events(&[&[FIRST], lines].concat());
+    let last = all.last().unwrap().clone();
+    let Some(Kind::Sample(sample)) = last.kind else { panic!() };
+    ((last.time_us - all[0].time_us) / 1000, sample)
+}
+
+#[test]
+fn an_adapters_commands_are_honoured() {
+    let (_, sample) = last_sample(&["* conversionRequired: no", "2026-03-02T08:00:01Z|feed|10"]);
+    assert_eq!(sample.feed_mm_rev, Some(0.6));
+    let (since_ms, sample) =
+        last_sample(&["* relativeTime: yes", "7000|load|13", "9500.0|load|14"]);
+    assert_eq!((since_ms, sample.load_pct), (2500, Some(14.0)));
+    let (_, sample) = last_sample(&["* uuid: u-1", "2026-03-02T08:00:01Z|u-1:load|15|u-2:load|99"]);
+    assert_eq!(sample.load_pct, Some(15.0));
+}
+
+#[test]
+fn another_devices_lines_are_not_this_ones() {
+    let two = DEVICES.replace("</Devices>", r#"<Device name="L2" uuid="u-2"/></Devices>"#);
+    let mut log = Log::new(find(&two, Some("L1")).unwrap());
+    let mut out = Vec::new();
+    let time = "2026-03-02T08:00:01Z";
+    for line in [
+        FIRST,
+        "* device: u-2",
+        &format!("{time}|load|99|L1:rpm|500"),
+        "* device: L1",
+        &format!("{time}|tool|5"),
+    ] {
+        log.line(line, &mut out).unwrap();
+    }
+    log.finish(&mut out).unwrap();
+    let Some(Kind::Sample(sample)) = &out[1].kind else { panic!() };
+    assert_eq!(
+        (sample.load_pct, sample.spindle_rpm, sample.tool.as_str()),
+        (Some(12.0), Some(500.0), "5")
+    );
+}
+
+#[test]
+fn a_bare_bar_in_a_comment_puts_no_later_value_out_of_step() {
+    for comment in ["a", "a|b", "a|b|c", "(1|2|3|4)"] {
+        for key in ["xl", "comment"] {
+            let (_, sample) =
+                last_sample(&[&format!("2026-03-02T08:00:01Z|{key}|{comment}|load|21|tool|5")]);
+            assert_eq!((sample.load_pct, sample.tool.as_str()), (Some(21.0), "5"), "{comment}");
+        }
+    }
+}
+
+const ASSET: &str = r#"<CuttingTool assetId="a" toolId="x" serialNumber="1"><CuttingToolLifeCycle><ProgramToolNumber>4</ProgramToolNumber>
+<ToolLife type="MINUTES" countDirection="DOWN" initial="30" limit="0">2</ToolLife></CuttingToolLifeCycle></CuttingTool>"#;
+
+#[test]
+fn an_asset_whose_life_is_reset_or_that_is_replaced_is_a_fresh_edge() {
+    let one_line = |xml: &str| format!("@ASSET@|a|CuttingTool|{}", xml.replace('\n', ""));
+    for (news, edges) in [
+        (one_line(&ASSET.replace(">2<", ">30<")), 1),
+        (one_line(&ASSET.replace("serialNumber=\"1\"", "serialNumber=\"2\"")), 1),
+        ("@UPDATE_ASSET@|a|ToolLife@type=MINUTES|30".into(), 1),
+        (r#"@UPDATE_ASSET@|a|<ToolLife type="MINUTES" countDirection="DOWN" limit="30">30</ToolLife>"#.into(), 1),
+        ("@UPDATE_ASSET@|a|ToolLife@type=MINUTES|1".into(), 0),
+        ("@REMOVE_ASSET@|a".into(), 0),
+    ] {
+        let news = format!("2026-03-02T08:00:04Z|{news}");
+        let start = [FIRST, "2026-03-02T08:00:01Z|@ASSET@|a|CuttingTool|--multiline--X"];
+        let end = ["--multiline--X", &news, "2026-03-02T08:00:09Z|load|9"];
+        let found = kinds(&[&start[..], &ASSET.lines().collect::<Vec<_>>(), &end].concat());
+        assert_eq!((found.matches('E').count(), found.matches('T').count()), (edges, 1), "{news}");
+    }
 }
 
 #[test]
@@ -192,7 +268,7 @@ fn a_counter_that_is_discrete_or_counts_what_remains_is_read_as_described() {
 #[test]
 fn an_agents_feed_is_not_converted_a_second_time() {
     let scale = |units| {
-        Device::find(DEVICES, &DeviceChoice::default(), &[], units).unwrap().items["feed"]
+        Device::find(DEVICES, &DeviceChoice::default(), &Wiring::default(), units).unwrap().items["feed"]
             .input
             .as_ref()
             .unwrap()
@@ -211,9 +287,13 @@ fn each_path_and_spindle_can_be_a_machine_of_its_own() {
         spindle: Some("C2".into()),
         ..DeviceChoice::default()
     };
-    let device =
-        Device::find(&DEVICES.replace("</Components>", second), &choice, &[], Units::Native)
-            .unwrap();
+    let device = Device::find(
+        &DEVICES.replace("</Components>", second),
+        &choice,
+        &Wiring::default(),
+        Units::Native,
+    )
+    .unwrap();
     let expected =
         [(Signal::Tool, "tool2"), (Signal::SpindleRpm, "rpm2"), (Signal::LoadPct, "load2")];
     let found: Vec<_> =
@@ -263,6 +343,18 @@ proptest! {
 }
 
 proptest! {
+    #[test]
+    fn a_damaged_asset_is_refused_alone(at in 0usize..ASSET.len(), length in 0usize..40, junk in "[<>/\"=a-z0-9 &;|e-]{0,8}") {
+        let xml = format!("{}{junk}{}", &ASSET[..at], &ASSET[ASSET.len().min(at + length)..]).replace('\n', "");
+        let mut log = Log::new(find(DEVICES, None).unwrap());
+        let mut out = Vec::new();
+        log.line(FIRST, &mut out).unwrap();
+        let _ = log.line(&format!("|@ASSET@|a|CuttingTool|{xml}"), &mut out);
+        log.line("2026-03-02T08:00:01Z|load|9", &mut out).unwrap();
+        log.finish(&mut out).unwrap();
+        prop_assert_eq!(out.iter().filter(|event| matches!(event.kind, Some(Kind::Sample(_)))).count(), 2);
+    }
+
     #[test]
     fn any_line_gives_a_bounded_number_of_events(line in "(2026-03-02T08:0[0-9]:00Z)?(\\|(rpm|feed|parts|hot|@ASSET@|NaN|1e308|-?[0-9]{1,12}|\\PC{0,5})){0,12}") {
         let mut log = Log::new(find(DEVICES, None).unwrap());

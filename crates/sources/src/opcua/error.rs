@@ -24,6 +24,10 @@ pub enum OpcUaError {
     UnreadableKey { path: String },
     #[error("the server has no namespace {uri}")]
     NoNamespace { uri: String },
+    #[error("the server has no machine {name:?}")]
+    NoMachine { name: String },
+    #[error("the server has several machines; give machine = one of {names}")]
+    SeveralMachines { names: String },
     #[error("{text} is no node's id")]
     BadNodeId { text: String },
     #[error("the server cannot be read: {why}")]
@@ -40,8 +44,6 @@ pub enum OpcUaError {
     NoRecord { path: String, why: std::io::Error },
     #[error("{count} changes came faster than they could be taken")]
     Overrun { count: u64 },
-    #[error("the server refuses the subscription: {why}")]
-    SubscriptionRefused { why: String },
     #[error("the subscription no longer tells of {node}")]
     SubscriptionDead { node: String },
 }

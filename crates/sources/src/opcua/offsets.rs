@@ -12,7 +12,7 @@ use cutwin_api::{
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{client::Nodes, journal::Journal};
+use super::{journal::Journal, nodes::Nodes};
 use crate::{SourceError, opcua::settings::OffsetNode, port::Port, sampler::UNNAMED_TOOL};
 
 /// Somebody may have entered an older one by hand, and not said so.
@@ -151,9 +151,11 @@ impl Offsets {
         let what = if outcome.is_ok() { "confirmed" } else { "refused" };
         journal.add(json!({ "node": node, "what": what, "alert_id": alert_id, "reason": outcome.as_ref().err() }), true)?;
         match outcome {
-            Ok(()) => port
-                .events
-                .push(MachineEvent::new(time_us, Kind::Offset(Offset { feature, change_mm }))),
+            Ok(()) => {
+                port.watch.tools.expect_offset(change_mm);
+                port.events
+                    .push(MachineEvent::new(time_us, Kind::Offset(Offset::of(feature, change_mm))));
+            }
             Err(why) => {
                 port.complain(format!("the offset for {feature} is left to the operator: {why}"))
             }

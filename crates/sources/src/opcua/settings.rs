@@ -3,24 +3,31 @@
 use std::path::PathBuf;
 
 use cutwin_access::AccessError;
-use cutwin_plant::{Fields, Files, Login, Machine, SourceSettings, login};
+use cutwin_plant::{Fields, Files, Login, Machine, login};
 use url::Url;
 
-use super::{Client, Subscriber, Writer};
+use super::{Client, Subscriber, Writer, nodes::with_element, tree::is_path};
 use crate::{
-    Context, Kind, Mapping, Task, keep_up,
+    Context, Kind, Task, Wiring, keep_up,
     port::Port,
-    signal_keys::{self, Naming, check_node},
+    signal_keys::{self, Naming},
 };
 
+const NODE_ID: &str = "a node's id, like \"ns=2;s=Load\" or \"nsu=urn:maker;i=17\"";
+pub(crate) const NAMING: Naming<'static> = Naming::Checked(
+    |at| is_path(at) || is_node_id(at),
+    "a node's id, like \"ns=2;s=Load\" or \"nsu=urn:maker;i=17\", or the end of its path, like \"/Spindle/Load\"",
+);
 const CERTIFICATES: [&str; 3] = ["certificate", "private_key", "server_certificate"];
 const USER_CERTIFICATE: [&str; 2] = ["user_certificate", "user_private_key"];
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct OpcUaSettings {
     server: OpcUaServer,
-    signals: Vec<Mapping>,
-    interval_s: f64,
+    pub(super) wiring: Wiring,
+    /// Which of the server's machines the paths are of.
+    pub(super) machine: Option<String>,
+    pub(super) interval_s: f64,
     write: Option<WriteBack>,
 }
 
@@ -70,9 +77,17 @@ pub(crate) struct OffsetNode {
     pub(crate) total_max_mm: f64,
 }
 
-impl SourceSettings for OpcUaSettings {
+impl Kind for OpcUaSettings {
+    const NAME: &str = "opcua";
+    const SCHEMES: &[&str] = &["opc.tcp"];
+
     fn address(&self) -> String {
-        self.server.url.to_string()
+        let machine = self.machine.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
+        format!("{}{machine}", self.server.url)
+    }
+
+    fn wiring(&self) -> Option<&Wiring> {
+        Some(&self.wiring)
     }
 
     fn notes(&self) -> Vec<&'static str> {
@@ -86,13 +101,9 @@ impl SourceSettings for OpcUaSettings {
         }
         notes
     }
-}
-
-impl Kind for OpcUaSettings {
-    const NAME: &str = "opcua";
 
     fn read(table: &mut Fields<'_>, machine: &Machine, files: Files<'_>) -> Option<Self> {
-        let signals = signal_keys::read(table, Naming::Nodes);
+        let wiring = Wiring::read(table, Self::NAME, NAMING, files);
         let security = security(table, files);
         let login = login(table, files);
         if USER_CERTIFICATE.iter().any(|key| table.has(key)) {
@@ -104,15 +115,16 @@ impl Kind for OpcUaSettings {
         let user_certificate = certificate.zip(key).map(Into::into);
         let interval_s = table.number("interval_s", 0.005..=10.0).unwrap_or(0.1);
         let write = table.table("write").and_then(|table| write(table, machine));
-        let url = table.url(&["opc.tcp"], "opc.tcp://10.0.0.5:4840")?;
+        let machine = table.text("machine");
+        let url = table.url(Self::SCHEMES, "opc.tcp://10.0.0.5:4840")?;
         let server = OpcUaServer { url, security, login, user_certificate };
-        Some(Self { server, signals, interval_s, write })
+        Some(Self { server, wiring, machine, interval_s, write })
     }
 
     fn start(&self, context: &Context, machine: &Machine, port: Port) -> Result<Task, AccessError> {
         let writer = self.write.as_ref().map(|allowed| Writer::new(context, machine, allowed));
         let client = Client::new(&self.server)?;
-        Ok(keep_up(Subscriber::new(client, self.signals.clone(), self.interval_s, writer), port))
+        Ok(keep_up(Subscriber::new(client, self.clone(), writer), port))
     }
 }
 
@@ -186,6 +198,25 @@ fn write(mut table: Fields<'_>, machine: &Machine) -> Option<WriteBack> {
     Some(WriteBack { heartbeat: heartbeat?, feed_override, offsets, tool_fault })
 }
 
+/// What is written is named by its id, so that it cannot be mistaken.
 fn node(table: &mut Fields<'_>, key: &'static str) -> Option<String> {
-    table.text(key).inspect(|node| check_node(table, key, node))
+    let (node, element) = match key {
+        "at" => (table.text(key), signal_keys::element(table)),
+        _ => table.address(key).map(|(node, mut more)| (node, signal_keys::element(&mut more)))?,
+    };
+    Naming::Checked(is_node_id, NODE_ID).check(table, key, node.as_ref()?);
+    Some(with_element(node?, element))
+}
+
+fn is_node_id(node: &str) -> bool {
+    let (space, id) =
+        node.split_once(';').filter(|_| node.starts_with("ns")).unwrap_or(("ns=0", node));
+    let has_space = space.starts_with("nsu=")
+        || space.strip_prefix("ns=").is_some_and(|index| index.parse::<u16>().is_ok());
+    let has_id = match id.split_once('=') {
+        Some(("i", number)) => number.parse::<u32>().is_ok(),
+        Some(("s" | "g" | "b", rest)) => !rest.is_empty(),
+        _ => false,
+    };
+    has_space && has_id
 }

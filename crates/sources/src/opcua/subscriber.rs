@@ -12,20 +12,18 @@ use std::{
 use cutwin_api::time;
 use opcua::{
     client::{DataChangeCallback, MonitoredItem},
-    types::{DataValue, MonitoredItemCreateRequest, NodeId, TimestampsToReturn},
+    types::{DataValue, MonitoredItemCreateRequest, NodeId, StatusCode, TimestampsToReturn},
 };
 use tokio::sync::mpsc;
 
 use super::{
     Client, OpcUaError, Writer,
-    client::{Nodes, value},
+    nodes::{Nodes, SERVER, lack, value},
+    settings::OpcUaSettings,
+    tools::Tools,
+    tree::{Tree, is_path},
 };
-use crate::{
-    Mapping, Source, SourceError, in_time,
-    port::Port,
-    sampler::{Input, Value},
-    ticks,
-};
+use crate::{Source, SourceError, TICK, in_time, port::Port, sampler::Input, ticks, value::Value};
 
 const CHANGES_MAX: usize = 4096;
 /// Changes of one node that the server keeps between two of its messages.
@@ -36,43 +34,70 @@ const UNTOLD_S: f64 = 2.0;
 
 pub(crate) struct Subscriber {
     client: Client,
-    signals: Vec<Mapping>,
-    interval: Duration,
+    settings: OpcUaSettings,
     writer: Option<Writer>,
 }
 
 struct Item {
     id: NodeId,
-    name: String,
     input: Input,
+    is_optional: bool,
+    /// The subscription does not serve for it, so what is read does.
+    is_polled: bool,
     /// What the subscription last said, once it has said anything.
     told: Option<Option<Value>>,
     differs_since_us: Option<i64>,
 }
 
 impl Subscriber {
-    pub(crate) fn new(
-        client: Client,
-        signals: Vec<Mapping>,
-        interval_s: f64,
-        writer: Option<Writer>,
-    ) -> Self {
-        Self { client, signals, interval: Duration::from_secs_f64(interval_s), writer }
+    pub(crate) fn new(client: Client, settings: OpcUaSettings, writer: Option<Writer>) -> Self {
+        Self { client, settings, writer }
+    }
+
+    /// The server is browsed only if something is named by its path.
+    async fn tree(&self, nodes: &Nodes) -> Result<Tree, SourceError> {
+        let wiring = &self.settings.wiring;
+        let signals = wiring.signals.iter().map(|mapping| &mapping.at);
+        let mut all = signals
+            .chain(wiring.tools.columns.iter().map(|column| &column.address.text))
+            .chain(&wiring.tools.list);
+        match all.any(|at| is_path(at)) {
+            true => Tree::of_server(nodes, self.settings.machine.as_deref()).await,
+            false => Ok(Tree::default()),
+        }
     }
 
     async fn follow(&mut self, nodes: Nodes, port: &mut Port) -> Result<Infallible, SourceError> {
-        let item = |mapping: &Mapping| {
-            let id = nodes.id(&mapping.at)?;
-            let name = mapping.at.clone();
-            Ok(Item { id, name, input: mapping.into(), told: None, differs_since_us: None })
-        };
-        let mut items: Vec<Item> =
-            self.signals.iter().map(item).collect::<Result<_, SourceError>>()?;
+        let tree = self.tree(&nodes).await?;
+        let mut items = Vec::new();
+        for mapping in &self.settings.wiring.signals {
+            items.push(Item {
+                id: tree.find(&nodes, &mapping.at)?.unwrap_or_default(),
+                input: mapping.into(),
+                is_optional: mapping.is_optional,
+                is_polled: true,
+                told: None,
+                differs_since_us: None,
+            });
+        }
+        let list = self.settings.wiring.tools.list.as_ref().map(|at| tree.find(&nodes, at));
+        let mut tools = Tools::new(list.transpose()?.flatten());
         port.watch.sampler.expect(items.iter().map(|item| &item.input));
         port.forget();
         let (sender, mut changes) = mpsc::channel(CHANGES_MAX);
         let dropped = Arc::new(AtomicU64::new(0));
-        in_time("the server", self.subscribe(&nodes, &items, sender, dropped.clone())).await?;
+        let subscribed = self.subscribe(&nodes, &mut items, sender, dropped.clone());
+        let refusal =
+            in_time(SERVER, async { Ok::<_, OpcUaError>(subscribed.await.err()) }).await?;
+        let polled = items.iter().filter(|item| item.is_polled).count();
+        let why = refusal.map_or("does not tell of them often enough".into(), |why| {
+            format!("refuses a subscription ({why})")
+        });
+        port.note(
+            "polled",
+            Some(format!("{polled} signals are read twice a second, since the server {why}"))
+                .filter(|_| polled > 0),
+        );
         let mut writing = match &mut self.writer {
             Some(writer) => Some(writer.start(&nodes, port).await?),
             None => None,
@@ -99,7 +124,8 @@ impl Subscriber {
                     if let count @ 1.. = dropped.load(Relaxed) {
                         return Err(OpcUaError::Overrun { count }.into());
                     }
-                    check(&mut items, &nodes, UNTOLD_S + 2.0 * self.interval.as_secs_f64(), port).await?;
+                    check(&mut items, &nodes, UNTOLD_S + 2.0 * self.settings.interval_s, port).await?;
+                    tools.follow(&nodes, &tree, port).await?;
                     if let Some(writing) = &mut writing {
                         writing.tick(&nodes, port).await?;
                     }
@@ -109,40 +135,54 @@ impl Subscriber {
         }
     }
 
-    /// A node that is missing is not an error here: the check finds it, and finds its return.
+    /// Marks the items that the server will tell of in good time. A node that is missing is one of them:
+    /// the check finds that, and finds its return.
     async fn subscribe(
         &self,
         nodes: &Nodes,
-        items: &[Item],
+        items: &mut [Item],
         sender: mpsc::Sender<(NodeId, DataValue)>,
         dropped: Arc<AtomicU64>,
-    ) -> Result<(), SourceError> {
+    ) -> Result<(), opcua::types::Error> {
         let on_change = DataChangeCallback::new(move |data: DataValue, item: &MonitoredItem| {
             if sender.try_send((item.item_to_monitor().node_id.clone(), data)).is_err() {
                 dropped.fetch_add(1, Relaxed);
             }
         });
-        let refused =
-            |why: opcua::types::Error| OpcUaError::SubscriptionRefused { why: why.to_string() };
-        let keep_alive = (2.0 / self.interval.as_secs_f64()).ceil() as u32;
-        let subscription = nodes
-            .session
-            .create_subscription(self.interval, 10 * keep_alive, keep_alive, 0, 0, true, on_change)
-            .await
-            .map_err(refused)?;
+        let interval = Duration::from_secs_f64(self.settings.interval_s);
+        let slowest = interval.max(TICK);
+        let keep_alive = (2.0 / interval.as_secs_f64()).ceil() as u32;
+        let session = &nodes.session;
+        let subscription = session
+            .create_subscription(interval, 10 * keep_alive, keep_alive, 0, 0, true, on_change)
+            .await?;
+        let revised = session
+            .subscription_state()
+            .lock()
+            .get(subscription)
+            .map(|own| own.publishing_interval());
+        if revised.is_some_and(|revised| revised > slowest) {
+            return session.delete_subscription(subscription).await.map(drop);
+        }
         let request = |item: &Item| {
             let mut request = MonitoredItemCreateRequest::from(item.id.clone());
-            request.requested_parameters.sampling_interval = 1000.0 * self.interval.as_secs_f64();
+            request.requested_parameters.sampling_interval = 1000.0 * interval.as_secs_f64();
             request.requested_parameters.queue_size = SERVER_QUEUE;
             request.requested_parameters.discard_oldest = true;
             request
         };
-        let requests = items.iter().map(request).collect();
-        nodes
-            .session
-            .create_monitored_items(subscription, TimestampsToReturn::Both, requests)
-            .await
-            .map_err(refused)?;
+        for some in items.chunks_mut(nodes.most_monitored) {
+            let requests = some.iter().map(request).collect();
+            let created = session
+                .create_monitored_items(subscription, TimestampsToReturn::Both, requests)
+                .await?;
+            for (item, created) in some.iter_mut().zip(created) {
+                let is_slow =
+                    created.result.revised_sampling_interval > 1000.0 * slowest.as_secs_f64();
+                item.is_polled =
+                    is_slow || created.result.status_code == StatusCode::BadTooManyMonitoredItems;
+            }
+        }
         Ok(())
     }
 }
@@ -166,7 +206,7 @@ fn take(items: &mut [Item], batch: Vec<(NodeId, DataValue)>, port: &mut Port) {
         port.watch.clock.hear_live(newest_us, time::now_us());
     }
     for (stamp_us, id, data) in batch {
-        for item in items.iter_mut().filter(|item| item.id == id) {
+        for item in items.iter_mut().filter(|item| item.id == id && !item.is_polled) {
             item.told = Some(value(&data));
             item.differs_since_us = None;
             port.observe(stamp_us, &item.input, value(&data));
@@ -185,19 +225,20 @@ async fn check(
     let read = nodes.read(&ids).await?;
     let now_us = time::now_us();
     for (item, data) in items.iter_mut().zip(read) {
-        let found =
-            value(&data).filter(|value| !matches!(value, Value::Number(number) if number.is_nan()));
-        if found.is_none() {
-            port.complain(format!("{} gives no value: {}", item.name, data.status()));
-            if item.told.replace(None) != Some(None) {
-                port.observe(None, &item.input, None);
-            }
+        let found = value(&data);
+        if found.is_none() && !item.is_optional {
+            port.complain(format!("{} gives no value: {}", item.input.name, lack(&data)));
+        }
+        if (found.is_none() || item.is_polled)
+            && item.told.replace(found.clone()).as_ref() != Some(&found)
+        {
+            port.observe(None, &item.input, found.clone());
         }
         if item.told == Some(found) {
             item.differs_since_us = None;
         } else if time::seconds(now_us - *item.differs_since_us.get_or_insert(now_us)) > patience_s
         {
-            return Err(OpcUaError::SubscriptionDead { node: item.name.clone() }.into());
+            return Err(OpcUaError::SubscriptionDead { node: item.input.name.clone() }.into());
         }
     }
     port.alive();

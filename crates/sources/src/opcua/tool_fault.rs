@@ -3,7 +3,7 @@
 use cutwin_api::{AlertKind, v1::Alert};
 use serde_json::json;
 
-use super::{client::Nodes, journal::Journal};
+use super::{journal::Journal, nodes::Nodes};
 use crate::{SourceError, port::Port};
 
 /// The alerts that the flag was last written for; `None` before the first write of a session.

@@ -14,9 +14,9 @@ use cutwin_plant::Machine;
 use serde_json::json;
 
 use super::{
-    client::{Held, Nodes},
     feed_override::{HANDED_OVER_PCT, Hold},
     journal::Journal,
+    nodes::{Held, Nodes},
     offsets::Offsets,
     tool_fault::ToolFault,
 };

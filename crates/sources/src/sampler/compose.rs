@@ -57,8 +57,8 @@ impl Sampler {
             execution.map(|execution| if is_manual { Execution::Manual } else { execution });
         let [x_mm, y_mm, z_mm] = self.position_mm();
         Ok(Sample {
-            tool: self.name(Signal::Tool).unwrap_or(UNNAMED_TOOL).to_owned(),
-            program: self.name(Signal::Program).unwrap_or_default().to_owned(),
+            tool: self.tool(),
+            program: self.program().to_owned(),
             execution: execution.map_or("", Execution::word).to_owned(),
             spindle_rpm,
             feed_mm_rev,
@@ -123,6 +123,23 @@ impl Sampler {
             Reading::Execution(execution) => Some(*execution),
             _ => None,
         }
+    }
+
+    pub(crate) fn program(&self) -> &str {
+        self.name(Signal::Program).unwrap_or_default()
+    }
+
+    /// A letter after the number makes it another tool.
+    fn tool(&self) -> String {
+        let name = self.name(Signal::Tool).unwrap_or(UNNAMED_TOOL);
+        let is_letter =
+            |suffix: &&str| matches!(suffix.as_bytes(), [letter] if letter.is_ascii_alphabetic());
+        let suffix = self.name(Signal::ToolSuffix).filter(is_letter);
+        let lettered = suffix.and_then(|suffix| {
+            let number = name.parse::<u32>().ok().filter(|number| *number > 0)?;
+            Some(format!("T{number}{}", suffix.to_uppercase()))
+        });
+        lettered.unwrap_or_else(|| name.to_owned())
     }
 
     fn name(&self, signal: Signal) -> Option<&str> {

@@ -19,8 +19,8 @@ use cutwin_api::{
 use cutwin_gateway::Execution;
 use serde::{Deserialize, Serialize};
 
-pub use self::input::NotANumber;
-pub(super) use self::input::{Input, Slot, Value};
+pub use self::input::BadValue;
+pub(super) use self::input::{Input, Slot, is_among};
 use self::{
     channels::Channels,
     counter::{Counter, PARTS_UNSEEN_MAX},
@@ -28,7 +28,7 @@ use self::{
     input::Reading,
     stillness::Stillness,
 };
-use crate::Signal;
+use crate::{Signal, value::Value};
 
 /// A steady cut is silent, so values are repeated this often between changes.
 const REPEAT_US: i64 = 1_000_000;
@@ -136,7 +136,7 @@ impl Sampler {
     }
 
     /// A value that cannot be used leaves its signal unavailable.
-    pub(super) fn set(&mut self, input: &Input, value: Option<&Value>) -> Result<(), NotANumber> {
+    pub(super) fn set(&mut self, input: &Input, value: Option<&Value>) -> Result<(), BadValue> {
         let read = value.map_or(Ok(None), |value| input.read(value));
         let reading = read.as_ref().ok().cloned().flatten();
         if input.slot.signal == Signal::PartCount

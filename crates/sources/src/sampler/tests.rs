@@ -1,7 +1,6 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::Counts;
 
 const SECOND_US: i64 = 1_000_000;
 
@@ -31,15 +30,9 @@ impl Source {
                 _ => Signal::Block,
             };
             let rank = inputs.iter().filter(|input| input.slot.signal == signal).count() as u8;
-            inputs.push(Input {
-                slot: Slot { signal, spindle: None, rank },
-                name: (*name).into(),
-                // The feed is declared in mm/s.
-                scale: if signal == Signal::FeedMmMin { 60.0 } else { 1.0 },
-                is_unit_stated: false,
-                true_when: Vec::new(),
-                counts: Counts::Up,
-            });
+            // The feed is declared in mm/s.
+            let scale = if signal == Signal::FeedMmMin { 60.0 } else { 1.0 };
+            inputs.push(Input::plain(Slot { signal, spindle: None, rank }, name, scale));
         }
         let mut sampler = Sampler::default();
         sampler.expect(&inputs);

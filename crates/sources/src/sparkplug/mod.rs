@@ -2,6 +2,7 @@
 
 mod metric;
 mod node;
+mod payload;
 mod settings;
 
 use std::{
@@ -11,10 +12,10 @@ use std::{
 
 use cutwin_api::time;
 use cutwin_bus::{Connection, Message};
-use srad_types::payload::{Message as _, Payload};
+use srad_types::payload::Message as _;
 
 use self::node::{News, Node};
-pub(crate) use self::settings::SparkplugSettings;
+pub(crate) use self::{payload::PayloadError, settings::SparkplugSettings};
 use super::{
     Source,
     port::Port,
@@ -60,8 +61,12 @@ impl Host {
         if kind.ends_with("CMD") {
             return Ok(());
         }
-        let payload = Payload::decode(payload(message)?).map_err(|why| {
-            SourceError::NotSparkplug { topic: message.topic.clone(), why: why.to_string() }
+        let of_message = |why| SourceError::NotSparkplug { topic: message.topic.clone(), why };
+        let decoded = payload(message).and_then(|bytes| payload::decode(bytes).map_err(of_message));
+        // It may have told of the end of a cut.
+        let payload = decoded.inspect_err(|_| {
+            node.miss_message();
+            port.forget();
         })?;
         let (is_birth, values) = match node.take(kind, device, &payload) {
             News::None => return Ok(()),
@@ -88,6 +93,11 @@ impl Host {
         for (stamp_us, metric) in stamped {
             for (_, input) in self.inputs.iter().filter(|(name, _)| *name == metric.name) {
                 port.observe(stamp_us, input, metric.value.clone());
+            }
+            if let Some(value) =
+                metric.value.as_ref().filter(|_| port.watch.tools.keys().has(&metric.name))
+            {
+                port.observe_tools(stamp_us, "", &metric.name, value);
             }
         }
         for (name, input) in self

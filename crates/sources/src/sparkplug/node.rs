@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use srad_types::payload::{Metric, Payload, metric::Value as Wire};
 
 use super::metric;
-use crate::sampler::Value;
+use crate::value::Value;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Reading {
@@ -120,10 +120,14 @@ impl Node {
         }
     }
 
-    fn confused(&mut self, why: &'static str) -> News {
+    pub(super) fn miss_message(&mut self) {
         self.sequence = None;
         self.declared = None;
         self.needs_rebirth = true;
+    }
+
+    fn confused(&mut self, why: &'static str) -> News {
+        self.miss_message();
         News::Lost(why)
     }
 }

@@ -145,6 +145,7 @@ impl State {
             tool.count_part();
             if tool.stint_s() > 0.0 {
                 tool.finish_stint(machine);
+                tool.time_control_life(machine);
                 touched.push(tool.describe(machine, time_us));
             }
         }
@@ -219,6 +220,7 @@ impl State {
             },
             Body::LoadFault(shown) => tool.take_fault(shown.fault()),
             Body::TeachIn(_) => tool.learn_anew(),
+            Body::ToolLife(life) => tool.take_control_life(machine, life),
             _ if !is_current => {}
             Body::ToolChange(change) => {
                 let reason = change.known_reason();

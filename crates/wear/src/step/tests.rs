@@ -243,18 +243,12 @@ fn a_size_that_drifts_faster_than_on_earlier_edges_means_more_wear() {
             for part in 0..50 {
                 bench.cut(20);
                 if part == 25 {
-                    bench.send(
-                        bench.second,
-                        Body::Offset(Offset { feature: "od-25".into(), change_mm: -0.02 }),
-                    );
+                    bench.send(bench.second, Body::Offset(Offset::of("od-25", -0.02)));
                 }
                 let value_mm = 25.0 + rate_mm * f64::from(part)
                     - if part < 25 { 0.0 } else { 0.02 }
                     + if part == 40 { 0.05 } else { 0.0 };
-                bench.send(
-                    bench.second,
-                    Body::Gauge(Gauge { feature: "od-25".into(), value_mm, part: String::new() }),
-                );
+                bench.send(bench.second, Body::Gauge(Gauge::of("od-25", value_mm, "")));
             }
         }
         bench.cut(1).vb_mm

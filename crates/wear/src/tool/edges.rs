@@ -125,7 +125,12 @@ impl Tool {
         let mut age_s = self.life.edge.age_s() - after_s;
         // A change that the twin asked for comes a little early. Taken at its word, each would
         // bring the next one forward.
-        if end == End::Unexplained && self.wear.basis_of_life() == LifeBasis::Customary {
+        let expected_s = match self.wear.basis_of_life() {
+            LifeBasis::Customary => self.life.customary_s(),
+            LifeBasis::Control => self.control_life_s(),
+            _ => None,
+        };
+        if let Some(expected_s) = expected_s.filter(|_| end == End::Unexplained) {
             let per_part_s = self.wear.cutting_s / f64::from(self.wear.parts.max(1));
             let of_parts_s = if self.wear.parts > 0 {
                 f64::from(machine.timing.lead_parts + 1) * per_part_s
@@ -133,7 +138,7 @@ impl Tool {
                 0.0
             };
             if self.wear.life_left_s <= machine.timing.lead_time_s.max(of_parts_s) {
-                age_s = age_s.max(self.life.customary_s().unwrap_or(0.0));
+                age_s = age_s.max(expected_s);
             }
         }
         let record = self.edge.measured_record().map(|record| (record, operation.is_described()));
@@ -149,7 +154,9 @@ impl Tool {
     /// For when the past edges, the job or the plan have changed.
     pub(super) fn review_life(&mut self, machine: &Machine) {
         let operation = self.operation(machine);
-        let guess = self.life.guess().filter(|_| !operation.spec.origins.life.is_typed());
+        let of_control = self.control_life_s().map(|life_s| (life_s, LifeBasis::Control));
+        let guess =
+            self.life.guess().or(of_control).filter(|_| !operation.spec.origins.life.is_typed());
         self.wear.customary_life_s = self.life.customary_s();
         self.guess_basis = guess.map(|(_, basis)| basis).unwrap_or_default();
         let work = self.works.of(&operation.id);

@@ -1,5 +1,6 @@
 //! One tool of one machine: the edge that is in it, and what its operations have taught.
 
+mod control_life;
 mod edges;
 mod evidence;
 
@@ -20,7 +21,7 @@ use cutwin_step::SetUpChange;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::edges::Change;
-use self::edges::Replaced;
+use self::{control_life::ControlLife, edges::Replaced};
 use crate::{
     drift::Drift,
     life::{Life, job_name},
@@ -43,6 +44,7 @@ pub(crate) struct Tool {
     pub(crate) life: Life,
     /// What the life rests on while none is typed or measured.
     pub(crate) guess_basis: LifeBasis,
+    pub(crate) control_life: Option<ControlLife>,
     /// Kept so that a change which was reported by mistake can be undone.
     pub(crate) replaced: Option<Box<Replaced>>,
 }

@@ -12,6 +12,8 @@ const DISTINCT_FROM: f64 = 3.0;
 const SLIPS: [(f64, f64); 5] = [(1.0, 0.88), (0.0, 0.05), (-1.0, 0.03), (2.0, 0.02), (0.5, 0.02)];
 /// The weight, beside those, of the advised amount where the report gives another.
 const MISREPORTED: f64 = 0.7;
+/// A control's register reads as one of these multiples of what was entered, if it is set up wrongly.
+const MISREAD: [f64; 5] = [-1.0, 2.0, 0.5, 25.4, 1.0 / 25.4];
 /// The chance that a report which fits a step already known is of that step.
 const SAME_STEP: f64 = 0.93;
 /// A step may be reported for this many parts.
@@ -59,6 +61,7 @@ impl Story {
             let parts_since = self.part.saturating_sub(last.part);
             let is_same = if last.is_reported {
                 report.advised_mm.is_none()
+                    && !report.is_from_control
                     && parts_since <= REPEATED_WITHIN
                     && fits(last.change_mm, 0.05)
             } else {
@@ -152,8 +155,12 @@ fn amounts(report: &OffsetReport, apart_mm: f64) -> Vec<(f64, f64)> {
     let mut candidates = SLIPS.map(|(times, chance)| (times * report.change_mm, chance)).to_vec();
     if let Some(advised_mm) = report.advised_mm {
         let is_as_advised = (advised_mm - report.change_mm).abs() < apart_mm;
-        candidates.insert(1, (advised_mm, if is_as_advised { 0.0 } else { MISREPORTED }));
+        let is_misread = |times: &f64| (report.change_mm / advised_mm / times - 1.0).abs() < 0.1;
+        let is_certain = report.is_from_control && !MISREAD.iter().any(is_misread);
+        let weight = if is_as_advised || is_certain { 0.0 } else { MISREPORTED };
+        candidates.insert(1, (advised_mm, weight));
     }
+    candidates.retain(|(_, chance)| *chance > 0.0 || !report.is_from_control);
     let total: f64 = candidates.iter().map(|(_, chance)| chance).sum();
     let mut amounts: Vec<(f64, f64)> = Vec::new();
     for (change_mm, chance) in candidates {

@@ -288,6 +288,7 @@ impl Shop<'_> {
                     feature: format!("d{size}"),
                     value_mm: millimetres(size, read_um),
                     part: self.serial(part),
+                    ..Gauge::default()
                 };
                 self.say(at_s + (10 * round + size) as f64 / 100.0, Kind::Gauge(gauge));
             }
@@ -347,8 +348,7 @@ impl Shop<'_> {
         }
         for nth in 0..reports {
             let size = &alert.moves[nth % alert.moves.len()];
-            let offset =
-                Offset { feature: size.feature.clone(), change_mm: reported * size.change_mm };
+            let offset = Offset::of(size.feature.clone(), reported * size.change_mm);
             self.say(28.0 + nth as f64, Kind::Offset(offset));
         }
     }

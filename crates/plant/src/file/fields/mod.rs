@@ -15,17 +15,15 @@ use crate::nearest;
 
 static EMPTY: LazyLock<DeTable<'static>> = LazyLock::new(DeTable::new);
 
-pub(crate) struct Document {
+/// A TOML text that is being read.
+pub struct Document {
     /// Each with the byte that it is at.
     problems: RefCell<Vec<(usize, String)>>,
 }
 
 impl Document {
     /// Gives the root table to `read`, and returns its result only if no problem was noted.
-    pub(crate) fn read<T>(
-        text: &str,
-        read: impl FnOnce(Fields<'_>) -> T,
-    ) -> Result<T, Vec<Problem>> {
+    pub fn read<T>(text: &str, read: impl FnOnce(Fields<'_>) -> T) -> Result<T, Vec<Problem>> {
         let (root, errors) = DeTable::parse_recoverable(text);
         let syntax = errors
             .iter()
@@ -147,6 +145,29 @@ impl<'a> Fields<'a> {
             return Some((table.text("at"), table));
         }
         Some((self.text(key), self.child(key, &EMPTY, value.span().start)))
+    }
+
+    /// The same for one, or for each of a list. One with no text is left out.
+    pub fn addresses(&mut self, key: &'static str) -> Vec<(String, Fields<'a>)> {
+        let Some(items) = self.table.get(key).and_then(|value| value.get_ref().as_array()) else {
+            return self
+                .address(key)
+                .and_then(|(at, more)| Some((at?, more)))
+                .into_iter()
+                .collect();
+        };
+        self.known.push(key);
+        let mut addresses = Vec::new();
+        for item in items {
+            let table = item.get_ref().as_table();
+            let mut more = self.child(key, table.unwrap_or(&EMPTY), item.span().start);
+            let at = item.get_ref().as_str().map(str::to_owned).or_else(|| more.text("at"));
+            if at.is_none() {
+                more.require(&["at"]);
+            }
+            addresses.extend(at.map(|at| (at, more)));
+        }
+        addresses
     }
 
     /// For a table whose other keys cannot be judged.

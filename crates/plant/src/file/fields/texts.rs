@@ -76,7 +76,8 @@ impl<'a> Fields<'a> {
     /// The key `feature`, which must name one of the machine's.
     pub fn feature_of(&mut self, machine: &Machine) -> Option<String> {
         let id = self.name("feature")?;
-        if machine.makers_of(&id).next().is_none() {
+        let is_gauged = machine.gauged_features().any(|(_, feature)| feature.id == id);
+        if !is_gauged && machine.makers_of(&id).next().is_none() {
             let hint = nearest(&id, machine.features().map(|(_, feature)| feature.id.as_str()));
             self.problem("feature", format!("the machine has no feature {id:?}{hint}"));
         }

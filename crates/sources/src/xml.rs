@@ -1,22 +1,33 @@
-//! Reads XML within limits.
+//! Reads XML within limits, and with no DTD, so that it can name no outside entity.
 
 use std::{fs::File, io::Read, path::Path};
 
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::DocumentError;
-
-pub(super) const BYTES_MAX: usize = 16 << 20;
+pub(crate) const BYTES_MAX: usize = 16 << 20;
 const NODES_MAX: u32 = 500_000;
 const DEPTH_MAX: usize = 64;
 
+/// Its text follows the name of the document.
+#[derive(Debug, thiserror::Error)]
+pub enum XmlError {
+    #[error(transparent)]
+    Unreadable(#[from] std::io::Error),
+    #[error("is over the limit of {} MiB", BYTES_MAX >> 20)]
+    TooLarge,
+    #[error("is nested over {most} deep")]
+    TooDeep { most: usize },
+    #[error("is not readable XML: {why}")]
+    NotXml { why: roxmltree::Error },
+}
+
 /// Only descriptions stray from ASCII, so a legacy code page harms nothing that is used.
-pub(super) fn read_file(path: &Path) -> Result<String, DocumentError> {
+pub(crate) fn read_file(path: &Path) -> Result<String, XmlError> {
     let mut bytes = Vec::new();
     let file = File::open(path)?;
     file.take(BYTES_MAX as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > BYTES_MAX {
-        return Err(DocumentError::TooLarge);
+        return Err(XmlError::TooLarge);
     }
     let decoded = cutwin_table::encodings(&bytes)
         .into_iter()
@@ -24,16 +35,26 @@ pub(super) fn read_file(path: &Path) -> Result<String, DocumentError> {
     Ok(decoded.map_or_else(|| String::from_utf8_lossy(&bytes).into_owned(), String::from))
 }
 
-pub(super) fn parse(text: &str) -> Result<Document<'_>, DocumentError> {
+pub(crate) fn parse(text: &str) -> Result<Document<'_>, XmlError> {
     if is_too_deep(text) {
-        return Err(DocumentError::TooDeep { most: DEPTH_MAX });
+        return Err(XmlError::TooDeep { most: DEPTH_MAX });
     }
     let options = ParsingOptions { nodes_limit: NODES_MAX, ..ParsingOptions::default() };
-    Document::parse_with_options(text, options).map_err(|why| DocumentError::NotXml { why })
+    Document::parse_with_options(text, options).map_err(|why| XmlError::NotXml { why })
 }
 
-pub(super) fn is(node: &Node<'_, '_>, tag: &str) -> bool {
+pub(crate) fn is(node: &Node<'_, '_>, tag: &str) -> bool {
     node.tag_name().name() == tag
+}
+
+pub(crate) fn child<'a, 'input>(node: Node<'a, 'input>, tag: &str) -> Option<Node<'a, 'input>> {
+    node.children().find(|child| is(child, tag))
+}
+
+/// The text at the end of a path of children, unless it is blank.
+pub(crate) fn text_at<'a>(node: Node<'a, '_>, path: &[&str]) -> Option<&'a str> {
+    let found = path.iter().try_fold(node, |node, tag| child(node, tag))?;
+    Some(found.text()?.trim()).filter(|text| !text.is_empty())
 }
 
 /// The parser recurses, so depth is measured before it starts.
