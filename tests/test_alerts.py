@@ -71,6 +71,9 @@ def test_a_late_subscriber_finds_an_open_alert_and_acknowledges_it(site, way):
     wait_for(lambda: open_alerts(early))
 
     late, client = site.outsider(), Grpc(twin.grpc)
+    # A later reading could change the instruction, and the acknowledgement would lapse.
+    asked = {"machine": "lathe-1"}
+    wait_for(lambda: client.call("Dispersion.ListFeatures", asked).features[0].readings == 28)
     (alert,) = wait_for(lambda: open_alerts(late))
     seen = {"alert_id": alert["alert_id"], "by": "shift B"}
     if way == "mqtt":

@@ -7,8 +7,9 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
+from harness.clients import Grpc
 from harness.lathes import Recorder, connect, source, wait_for_error, wait_for_state
-from harness.processes import wait_for
+from harness.processes import cutwin, json_lines, wait_for
 from harness.tables import read_csv
 
 KEYS = """part = "Teil"
@@ -119,3 +120,89 @@ def test_a_real_gauges_file_is_read_whole(site, data):
     assert {part: found[part] for part in expected} == pytest.approx(expected)
     # One part was gauged twice.
     assert len(found) + 1 == len(recorder.events()) and source(twin).refused == 0
+
+
+def qdas(name, limits, *values, unit="mm"):
+    head = f"K2002/1 {name}\r\nK2110/1 {limits[0]}\r\nK2111/1 {limits[1]}\r\nK2142/1 {unit}\r\n"
+    return head + "".join(f"K0001/1 {value}\r\nK0014/1 {value}\r\n" for value in values)
+
+
+def test_a_folder_with_no_keys_reads_dated_subfolders_and_names_what_it_cannot(site):
+    folder, twin, recorder = watching(site, "")
+    (folder / "2026/12").mkdir(parents=True)
+    append(folder / "2026/12/a.dfq", qdas("OD 25", (0.98346, 0.98504), 0.9843, unit="inch"))
+    (first,) = wait_for(lambda: recorder.events("gauge"))
+    assert (first["feature"], first["value_mm"]) == ("od-25", 25.00122)
+    append(folder / "b.csv", "Part,od-25,Length\nunit,mm,mm\n2,25.003,80\nMean,25.003,80\n")
+    wait_for(lambda: len(recorder.events("gauge")) == 2)
+    append(folder / "c.qif", "<QIFDocument><Results>")
+    wait_for_error(twin, "c.qif")
+    append(folder / "photo.jpg", "x")
+    wait_for(lambda: "photo.jpg" in " ".join(source(twin).notes))
+    assert [event["value_mm"] for event in recorder.events("gauge")] == [25.00122, 25.003]
+
+
+def test_the_gauges_own_limits_can_be_the_tolerance(site):
+    edit = ("min_mm = 24.98\nmax_mm = 25.02", 'limits = "gauge"')
+    folder, twin, _ = watching(site, "", edit)
+    outsider = site.outsider()
+    append(folder / "a.dfq", qdas("od-25", (24.9, 25.1), *(25 + n / 100 for n in range(10))))
+    alerts = wait_for(lambda: outsider.payloads("alerts/turning/lathe-1/offset_correction"))
+    (feature,) = Grpc(twin.grpc).call("Dispersion.ListFeatures", {"machine": "lathe-1"}).features
+    assert (feature.min_mm, feature.max_mm) == (24.9, 25.1) and alerts[0]["data"]["change_mm"] < 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "sight"),
+    [
+        ("", "Part,od-25\n" + "".join(f"{n},0.984{n}\n" for n in range(9)), "readings_unused"),
+        ("", "Part,od-25\n" + "".join(f"{n},0.01{n}\n" for n in range(9)), "readings_unused"),
+        ("", qdas("od-25", (39.9, 40.1), 25.01, 25.018, 25.019), "readings_unused"),
+        (
+            "",
+            "Date,od-25\n" + "".join(f"2020/03/0{n} 08:00:00,25.01{n}\n" for n in range(1, 9)),
+            "old",
+        ),
+        (
+            'column = { heading = "D", feature = "od-25" }',
+            "Date,D\n" + "".join(f"0{n}-Mar-2020 00:53,25.01{n}\n" for n in range(1, 9)),
+            "old",
+        ),
+        ('only = { Machine = "L1" }', "Machine,od-25\nL01,25.019\n", "`only`"),
+    ],
+    ids=["inches", "deviations", "other-limits", "old", "old-with-columns", "no-row"],
+)
+def test_readings_that_cannot_be_of_this_size_now_advise_nothing_and_are_told_of(
+    site, keys, text, sight
+):
+    folder, twin, _ = watching(site, keys)
+    outsider = site.outsider()
+    append(folder / "a.txt", text)
+
+    def said():
+        kinds = [alert["data"]["kind"] for alert in outsider.alerts().values()]
+        return " ".join(
+            [*kinds, source(twin).last_error, *source(twin).warnings, *source(twin).notes]
+        )
+
+    wait_for(lambda: sight in said(), sight)
+    assert "offset_correction" not in said()
+
+
+def test_readings_shows_what_was_understood_and_refuses_a_bad_row_alone(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "Part;Date;Bore\nA1;24.12.2026 08:00;52,01\n"
+        "A2;24.12.2026 08:05;oops\nA3;24.12.2026 08:10;52,03\n"
+    )
+    first, last = json_lines("readings", path, "--zone", "Europe/Berlin")
+    assert first == {
+        "name": "Bore",
+        "value_mm": 52.01,
+        "part": "A1",
+        "time": "2026-12-24T07:00:00.000Z",
+    }
+    done = cutwin("readings", path)
+    assert last["part"] == "A3" and "52.0300" in done.stdout and "a.csv:3" in done.stderr
+    path.write_text("Dear all,\nthe gauge is away for calibration.\n")
+    assert "a.csv" in cutwin("readings", path, code=2).stderr

@@ -221,3 +221,34 @@ def test_an_adapter_that_stalls_or_talks_nonsense_is_told_of_and_taken_up_again(
     wait_for_error(twin, "silent for 2 s")
     lathe.peer.is_stalled = False
     wait_for(lambda: link(twin).tool == "T3")
+
+
+def test_an_agent_with_a_small_buffer_a_spaced_name_and_its_own_heartbeat_is_followed(site):
+    lathe = OverAgent(site, probe=DEVICES.replace('"L1"', '"Lathe 2"'), size=512)
+    lathe.source += '\ndevice = "Lathe 2"'
+    lathe.peer.heartbeat_s = 10
+    twin = running(site, lathe)
+    lathe.set(**CUT)
+    wait_for(lambda: cutting_s(twin) > 12, "more than one heartbeat")
+    assert (source(twin).gaps, source(twin).last_error) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("keys", "header"),
+    [
+        ('username = "twin"\npassword_env = "WORD"', "Basic dHdpbjpzM2NyZXQ="),
+        ('token_env = "WORD"', "Bearer s3cret"),
+    ],
+)
+def test_an_agent_is_given_its_login_and_no_log_shows_it(site, keys, header):
+    lathe = site.own(OverAgent(site))
+    connect(site, f"{lathe.source}\n{keys}")
+    lathe.set(**IDLE)
+    lathe.peer.authorization = header
+    lathe.start()
+    twin = site.twin(env={"WORD": "wr0ng"}).start()
+    wait_for_error(twin, "refuses the login")
+    twin.kill()
+    twin.env = {"WORD": "s3cret"}
+    wait_for_state(twin.start(), "live")
+    assert "s3cret" not in twin.log() and "wr0ng" not in twin.log()

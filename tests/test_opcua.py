@@ -1,6 +1,7 @@
 """OPC UA against asyncua's server: security, the watchdog, and writing back."""
 
 import json
+import time
 import tomllib
 
 import pytest
@@ -13,12 +14,14 @@ from harness.lathes import (
     OverOpcUa,
     Recorder,
     connect,
+    cutting_s,
     link,
     source,
     wait_for_error,
     wait_for_state,
 )
 from harness.opcua import make_certificate, node
+from harness.peers import NodeOpcUa
 from harness.processes import cutwin, wait_for
 from harness.shifts import START, event
 
@@ -300,3 +303,52 @@ def test_a_broken_tool_sets_a_flag_once_until_it_is_changed(site):
     outsider.send([event("tool_change", job.now, tool="T2")])
     wait_for(lambda: not control.latest["fault"])
     assert [entry["value"] for entry in journal(site, "tool_fault")] == [0, 1, 0]
+
+
+def test_a_slow_servers_arrays_are_read_and_written_by_their_elements(site):
+    control = site.own(NodeOpcUa(site.folder, intervalMs=5000, browseMax=2)).start()
+    control.set({"Tool": [3], "Loads": [80, 25], "Cut": True, "Beat": False, "Ovr": [50, 100]})
+    connect(
+        site,
+        f"""[machine.source]
+url = "{control.url}"
+security = "none"
+[machine.source.signals]
+tool = "ns=2;s=Tool"
+cutting = "ns=2;s=Cut"
+load = {{ at = "ns=2;s=Loads", element = 1 }}
+[machine.source.write]
+heartbeat = "ns=2;s=Beat"
+override = {{ at = "ns=2;s=Ovr", element = 1, min_pct = 60, max_pct = 120 }}""",
+        ("ra_max_um = 1.6", "ra_max_um = 1.6\nadaptive_feed = { load_limit_pct = 10 }"),
+    )
+    twin = site.twin().start()
+    for load in range(26, 29):
+        control.set({"Loads": [80, load]})
+        wait_for(lambda load=load: f"load_pct={load}" in source(twin).last_value)
+    wait_for(lambda: control.read_list("Ovr") == [50, 60], "a lower feed")
+    wait_for(lambda: cutting_s(twin) > 11, "two of the server's intervals")
+    assert link(twin).tool == "T3" and source(twin).gaps == 0
+
+
+def test_another_makers_server_takes_a_users_certificate_and_a_wrong_password_once(site):
+    control = site.own(NodeOpcUa(site.folder, secure=True)).start().set({"Cut": True})
+    make_certificate(site.folder, "c", "urn:cutwin")
+    make_certificate(site.folder, "u", "urn:u")
+    keys = f"""[machine.source]
+url = "{control.url}"
+certificate = "c.der"
+private_key = "c-key.pem"
+server_certificate = "server/own/certs/certificate.pem"
+signals = {{ cutting = "ns=2;s=Cut" }}
+"""
+    connect(site, keys + 'user_certificate = "u.der"\nuser_private_key = "u-key.pem"')
+    twin = site.twin().start()
+    wait_for_state(twin, "live")
+    twin.kill()
+    site.write_plant()
+    connect(site, keys + 'username = "twin"\npassword_env = "WORD"')
+    wait_for_error(site.twin(env={"WORD": "wr0ng"}).start(), "refuses the login")
+    # Longer than any other fault waits.
+    time.sleep(7)
+    assert control.said().count("login") == 1

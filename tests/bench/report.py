@@ -12,9 +12,9 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
+from bench.usage import run_measured
 from harness.processes import ROOT
 
 CUTWIN = ROOT / "target/release/cutwin"
@@ -51,13 +51,8 @@ with tempfile.TemporaryDirectory() as name:
         (folder / f"year/{date}.xz").write_bytes(lzma.compress(text, preset=0))
         size += len(text)
 
-    # A child of this process would be charged with its memory, so a fresh one starts the command.
-    measure = "import resource,subprocess,sys; subprocess.run(sys.argv[1:], check=True);"
-    measure += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     command = [CUTWIN, "report", *flags, folder / "year", "--html", folder / "page.html", "--json"]
-    started = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-c", measure, *command]).splitlines()
-    seconds, peak_mb = time.perf_counter() - started, int(printed[1]) / 1000
+    printed, seconds, peak_mb = run_measured(*command)
     (machine,) = json.loads(printed[0])["machines"]
     page_mb = (folder / "page.html").stat().st_size / 1e6
 

@@ -61,6 +61,8 @@ def json_lines(*args):
 class Process:
     """A program that can be killed and started again, with its output in files."""
 
+    stdin = None
+
     def __init__(self, stem, *command, env=None):
         self.command, self.env, self.process = list(map(str, command)), env, None
         self.out, self.err = Path(f"{stem}.out"), Path(f"{stem}.err")
@@ -68,7 +70,9 @@ class Process:
     def spawn(self):
         with self.out.open("w") as out, self.err.open("a") as err:
             env = {**os.environ, **(self.env or {})}
-            self.process = subprocess.Popen(self.command, stdout=out, stderr=err, env=env)
+            self.process = subprocess.Popen(
+                self.command, stdin=self.stdin, stdout=out, stderr=err, env=env
+            )
         return self
 
     def start(self):
