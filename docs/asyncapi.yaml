@@ -222,6 +222,13 @@ components:
         axial_m_s2: { type: array, items: { type: number } }
         tangential_m_s2: { type: array, items: { type: number } }
         value_mm: { type: number }
+        drawing_nominal_mm: { type: number }
+        drawing_min_mm: { type: number }
+        drawing_max_mm: { type: number }
+        from_control: { type: boolean, description: "It was read from the control, and not reported by a person." }
+        unit: { type: string, examples: [s, parts] }
+        limit: { type: number, description: "The life that the control allows; 0 for none." }
+        used: { type: number }
         emf_mv: { type: number }
         ra_um: { type: number }
         vb_mm: { type: number }
@@ -240,6 +247,7 @@ components:
         - { properties: { type: { const: trial_pass } }, required: [tool, emf_mv] }
         - { properties: { type: { const: wear } }, required: [tool, vb_mm] }
         - { properties: { type: { const: offset } }, required: [feature, change_mm] }
+        - { properties: { type: { const: tool_life } }, required: [tool, unit] }
         - { properties: { type: { const: acknowledge } }, required: [alert_id] }
         - { properties: { type: { const: undo } }, required: [report] }
     alert:
@@ -310,7 +318,7 @@ components:
         feed_mm_rev: { type: number }
         pace: { type: number }
         assumed: { type: boolean, description: "No operation gives the material, depth and regime, so force, temperature and finish are made up." }
-        life_basis: { type: string, examples: [measured, typed, customary, assumed] }
+        life_basis: { type: string, examples: [measured, typed, customary, control, assumed] }
         customary_life_s: { type: [number, "null"] }
         watch: { type: string, examples: [watched, learning, too_light, no_load] }
         coarse: { type: boolean, description: "cutting_s is all the time that the spindle or the program ran." }
