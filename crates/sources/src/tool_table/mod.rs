@@ -6,6 +6,7 @@
 mod address;
 mod cell;
 mod events;
+mod intake;
 mod keys;
 mod memory;
 mod position;
@@ -13,6 +14,7 @@ mod records;
 mod registers;
 #[cfg(test)]
 mod tests;
+mod wanted;
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -24,6 +26,7 @@ use cutwin_plant::{Machine, excerpt, tool_name};
 
 pub(crate) use self::{
     address::Address,
+    intake::TableError,
     keys::{Column, IDENTITY, LifeUnit, Quantity, ToolKeys},
     memory::Memory,
     records::{RecordLife, ToolRecord},
@@ -33,16 +36,12 @@ use self::{
     memory::{Finding, Row},
     position::Position,
     records::{OF_RECORDS, Records},
-    registers::{axis_of, register_number, tool_number, usual_register},
+    registers::tool_number,
 };
-use crate::{
-    sampler::{UNNAMED_TOOL, is_among},
-    value::Value,
-};
+use crate::sampler::UNNAMED_TOOL;
 
 const TOOLS_MAX: usize = 1000;
 const REGISTERS_OF_A_TOOL_MAX: usize = 8;
-const MM_PER_INCH: f64 = 25.4;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ToolTable {
@@ -59,26 +58,6 @@ pub(crate) struct ToolTable {
     written: Vec<(f64, i64)>,
     last_set_back: Option<String>,
     rows_refused: u64,
-}
-
-/// A value that a source is to fetch.
-#[derive(Clone, Debug)]
-pub(crate) struct Wanted {
-    pub(crate) at: String,
-    pub(crate) topic: String,
-    pub(crate) is_optional: bool,
-    /// It should be read at every turn.
-    pub(crate) is_urgent: bool,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum TableError {
-    #[error("{key} at {at} is {text:?}, which is not a number")]
-    NotANumber { key: &'static str, at: String, text: String },
-    #[error(
-        "{key} at {at} has rows like {text}; say which field is meant, with `field` and `tool_field`"
-    )]
-    NoField { key: &'static str, at: String, text: String },
 }
 
 impl ToolTable {
@@ -188,195 +167,6 @@ impl ToolTable {
             || planned.any(|operation| tool_name(&operation.tool).as_ref() == Some(&tool))
     }
 
-    /// For a source that must ask. An offset is wanted only where it moves a size.
-    pub(crate) fn wanted(&self) -> Vec<Wanted> {
-        let flag = self.keys.inch_when.iter();
-        let mut wanted: Vec<Wanted> = flag
-            .map(|flag| Wanted {
-                at: flag.at.clone(),
-                topic: flag.topic.clone(),
-                is_optional: false,
-                is_urgent: true,
-            })
-            .collect();
-        let tools: BTreeSet<u32> =
-            self.known_tools().iter().filter_map(|tool| tool_number(tool)).collect();
-        for (column, id) in self.keys.columns.iter().zip(&self.ids) {
-            let rows = match column.quantity {
-                _ if !column.address.is_numbered() => BTreeSet::from([0]),
-                Quantity::Wear { axis, .. } => self.registers_on(axis),
-                _ => tools.clone(),
-            };
-            for row in rows {
-                let cell = self.memory.cell(id, &row_of(column, row));
-                wanted.push(Wanted {
-                    at: column.address.of_row(row),
-                    topic: column.topic.clone(),
-                    is_optional: column.is_optional,
-                    is_urgent: !column.address.is_numbered()
-                        || cell.is_some_and(|cell| cell.pending.is_some()),
-                });
-            }
-        }
-        wanted
-    }
-
-    fn registers_on(&self, axis: keys::Axis) -> BTreeSet<u32> {
-        let mut registers = BTreeSet::new();
-        for operation in self.machine.iter().flat_map(|machine| machine.all_operations.iter()) {
-            let typed =
-                operation.features.iter().map(|size| (size.physics.diameter, size.register_name()));
-            let gauged = operation
-                .spec
-                .gauged_features
-                .iter()
-                .map(|size| (size.is_diameter, size.register_name.as_deref()));
-            for (_, name) in typed
-                .chain(gauged)
-                .filter(|(is_diameter, _)| axis_of(operation.setup.process, *is_diameter) == axis)
-            {
-                registers.extend(
-                    name.and_then(register_number)
-                        .or(usual_register(&operation.tool, &self.memory)),
-                );
-            }
-        }
-        registers
-    }
-
-    /// Takes the value at an address, for each column that is there. A bad row is refused alone.
-    pub(crate) fn set(
-        &mut self,
-        topic: &str,
-        at: &str,
-        value: &Value,
-        now_us: i64,
-    ) -> Result<(), TableError> {
-        self.settle(now_us);
-        if let Some(flag) =
-            self.keys.inch_when.as_ref().filter(|flag| flag.at == at && flag.topic == topic)
-        {
-            let known = value.single().filter(|value| !value.is_unavailable());
-            known
-                .map(|value| is_among(std::slice::from_ref(&flag.is), value))
-                .into_iter()
-                .for_each(|is_inch| self.set_inch(is_inch));
-        }
-        let mut result = Ok(());
-        for index in 0..self.keys.columns.len() {
-            let column = &self.keys.columns[index];
-            if let Some(number) = column.address.row_in(at).filter(|_| column.topic == topic) {
-                result = result.and(self.set_column(index, number, value, now_us));
-            }
-        }
-        result
-    }
-
-    /// The offsets are then shown in the other unit, which is no change in them.
-    fn set_inch(&mut self, is_inch: bool) {
-        if self.memory.is_inch.replace(is_inch) != Some(is_inch) {
-            self.memory.columns.retain(|_, cells| !matches!(cells.quantity, Quantity::Wear { .. }));
-            self.memory.has_changed = true;
-        }
-    }
-
-    fn set_column(
-        &mut self,
-        index: usize,
-        number: Option<u32>,
-        value: &Value,
-        now_us: i64,
-    ) -> Result<(), TableError> {
-        let column = self.keys.columns[index].clone();
-        let own = match (number, &column.feature, &column.tool) {
-            (Some(number), ..) => Some(row_of(&column, number)),
-            (_, Some(feature), _) => Some(Row::Feature(feature.clone())),
-            (_, _, tool) => tool.as_deref().and_then(tool_name).map(Row::Tool),
-        };
-        let is_text = column.quantity == Quantity::Identity
-            && !matches!(value, Value::Text(text) if text.contains('='));
-        let unpacked = value.unpacked().filter(|_| !is_text);
-        let value = unpacked.as_ref().unwrap_or(value);
-        let rows: Vec<(Option<Row>, &Value)> = match value {
-            _ if own.is_some() => vec![(own, value)],
-            Value::List(items) if items.len() > 1 || column.tool_field.is_some() => (column
-                .first..)
-                .zip(items)
-                .map(|(number, item)| (Some(row_of(&column, number)), item))
-                .collect(),
-            Value::Table(entries) if value.single().is_none() => {
-                entries.iter().map(|(key, item)| (named_row(&column, key), item)).collect()
-            }
-            _ => {
-                let content = self.content(&column, value);
-                self.position.set(index, content.as_ref().ok().cloned().flatten(), now_us);
-                return content.map(drop);
-            }
-        };
-        let mut result = Ok(());
-        for (row, item) in rows {
-            let row = match &column.tool_field {
-                Some(field) => item.field(field).and_then(|tool| named_row(&column, &tool.text())),
-                None => row,
-            };
-            match self.content(&column, item) {
-                Ok(content) => row
-                    .zip(content)
-                    .into_iter()
-                    .for_each(|(row, content)| self.set_cell(index, row, content, [now_us; 2])),
-                Err(why) => result = Err(why),
-            }
-        }
-        result
-    }
-
-    /// `None` for a value that is blank or unavailable, or an offset whose unit is not yet known.
-    fn content(&self, column: &Column, item: &Value) -> Result<Option<Content>, TableError> {
-        let at = || column.address.text.clone();
-        let value = match &column.field {
-            Some(field) if matches!(item, Value::Table(_)) => item.field(field),
-            _ => Some(item),
-        };
-        // A row may tell only of the fields that have changed.
-        let Some(value) = value else { return Ok(None) };
-        let value = value.single().ok_or_else(|| TableError::NoField {
-            key: column.key,
-            at: at(),
-            text: value.text(),
-        })?;
-        let text = value.text();
-        if value.is_unavailable() || text.is_empty() {
-            return Ok(None);
-        }
-        let unit = match (column.quantity, column.unit.or(self.keys.unit)) {
-            (Quantity::Identity, _) => {
-                // Controls give 0 while no tool is in position.
-                return Ok(Some(Content::Name(text)).filter(|_| value.number() != Some(0.0)));
-            }
-            (_, Some(unit)) => unit,
-            _ if self.keys.inch_when.is_none() => 1.0,
-            _ => match self.memory.is_inch {
-                Some(is_inch) => {
-                    if is_inch {
-                        MM_PER_INCH
-                    } else {
-                        1.0
-                    }
-                }
-                None => return Ok(None),
-            },
-        };
-        let number = value
-            .number()
-            .map(|number| number * unit * column.scale)
-            .filter(|number| number.abs() < 1e9);
-        Ok(Some(Content::Number(number.ok_or_else(|| TableError::NotANumber {
-            key: column.key,
-            at: at(),
-            text,
-        })?)))
-    }
-
     fn set_cell(&mut self, index: usize, row: Row, content: Content, times_us: [i64; 2]) {
         let quantity = self.keys.columns[index].quantity;
         self.rows_refused +=
@@ -436,13 +226,5 @@ fn row_of(column: &Column, number: u32) -> Row {
     match column.quantity {
         Quantity::Wear { .. } => Row::Register(number),
         _ => Row::Tool(format!("T{number}")),
-    }
-}
-
-fn named_row(column: &Column, name: &str) -> Option<Row> {
-    let name = excerpt(name);
-    match tool_number(name).or(register_number(name)) {
-        Some(number) => Some(row_of(column, number)),
-        None => tool_name(name).map(Row::Tool),
     }
 }

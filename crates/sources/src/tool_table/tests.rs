@@ -3,6 +3,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::signal_keys::Naming;
+use crate::value::Value;
 
 const PLANT: &str = include_str!("../../../../deploy/plant.toml");
 const START_US: i64 = 1_772_438_400_000_000;
