@@ -5,9 +5,9 @@ use std::{collections::BTreeMap, fs, io, path::Path, time::UNIX_EPOCH};
 use super::ledger::Version;
 use crate::gauge_file::holds_no_readings;
 
-const EXTENSIONS: [&str; 16] = [
-    "csv", "tsv", "txt", "xlsx", "xls", "dfq", "dfx", "qif", "xml", "asc", "dat", "prn", "out",
-    "res", "log", "",
+const EXTENSIONS: [&str; 17] = [
+    "csv", "tsv", "txt", "xlsx", "xls", "dfq", "dfx", "dfb", "qif", "xml", "asc", "dat", "prn",
+    "out", "res", "log", "",
 ];
 const FILES_MAX: usize = 20_000;
 /// With the pictures and reports that lie beside them.

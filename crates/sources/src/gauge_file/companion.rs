@@ -7,6 +7,7 @@ use std::{
 
 use super::{FileFault, read_bytes};
 
+const QDAS_VALUES: [&str; 2] = [".dfx", ".dfb"];
 const CALYPSO_RESULTS: &str = "_chr.txt";
 const CALYPSO_HEADER: &str = "_hdr.txt";
 const CALYPSO_GEOMETRY: &str = "_fet.txt";
@@ -15,8 +16,12 @@ fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
+fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+pub(super) fn is_qdas_values(path: &Path) -> bool {
+    QDAS_VALUES.iter().any(|ending| ends_in(path, ending))
 }
 
 fn ends_in(path: &Path, ending: &str) -> bool {
@@ -29,7 +34,7 @@ pub(crate) fn holds_no_readings(path: &Path) -> bool {
 
 /// The other file may be about to be written.
 pub(crate) fn lacks_companion(path: &Path) -> bool {
-    (has_extension(path, "dfx") || ends_in(path, CALYPSO_RESULTS)) && description(path).is_none()
+    (is_qdas_values(path) || ends_in(path, CALYPSO_RESULTS)) && description(path).is_none()
 }
 
 /// The file with the same name but for an ending of the same length, in either case.
@@ -42,14 +47,15 @@ fn sibling(path: &Path, ending: &str) -> Option<PathBuf> {
 }
 
 pub(super) fn values_of(path: &Path) -> Option<PathBuf> {
-    if has_extension(path, "dfd") { sibling(path, ".dfx") } else { None }
+    let endings = QDAS_VALUES.iter().filter(|_| has_extension(path, "dfd"));
+    endings.filter_map(|ending| sibling(path, ending)).next()
 }
 
 fn description(path: &Path) -> Option<PathBuf> {
     if ends_in(path, CALYPSO_RESULTS) {
         return sibling(path, CALYPSO_HEADER);
     }
-    if !has_extension(path, "dfx") {
+    if !is_qdas_values(path) {
         return None;
     }
     sibling(path, ".dfd").or_else(|| earlier_description(path))
@@ -76,7 +82,7 @@ fn earlier_description(path: &Path) -> Option<PathBuf> {
 pub(super) fn description_of(path: &Path) -> Result<Option<Vec<u8>>, FileFault> {
     match description(path) {
         Some(other) => Ok(Some(read_bytes(&other)?)),
-        None if has_extension(path, "dfx") => Err(FileFault::NoDescription),
+        None if is_qdas_values(path) => Err(FileFault::NoDescription),
         None if holds_no_readings(path) && !has_extension(path, "dfd") => {
             Err(FileFault::OnlyDescribes)
         }

@@ -3,6 +3,7 @@
 mod collector;
 mod companion;
 mod error;
+mod hand_gauge;
 mod pcdmis;
 mod probe;
 mod qdas;
@@ -52,6 +53,7 @@ pub enum Format {
     Qif,
     PcDmis,
     Probe,
+    HandGauge,
     /// Calypso's results are one.
     Table,
 }
@@ -99,6 +101,7 @@ impl Format {
             Self::Qif => "QIF",
             Self::PcDmis => "a PC-DMIS report",
             Self::Probe => "a probe's print",
+            Self::HandGauge => "a hand gauge's log",
             Self::Table => "a table",
         }
     }
@@ -115,12 +118,14 @@ impl Format {
             || text.contains("<QIFDocument")
         {
             Self::Qif
-        } else if companion::has_extension(path, "dfx") || qdas::is_it(text) {
+        } else if companion::is_qdas_values(path) || qdas::is_it(text) {
             Self::Qdas
         } else if pcdmis::is_it(text) {
             Self::PcDmis
         } else if probe::is_it(text) {
             Self::Probe
+        } else if hand_gauge::is_it(text) {
+            Self::HandGauge
         } else {
             Self::Table
         }
@@ -176,6 +181,7 @@ fn collect(path: &Path, bytes: &[u8], out: &mut Collector<'_>) -> Result<Format,
         Format::Qif => qif::read(&text, out)?,
         Format::PcDmis => pcdmis::read(&text, out)?,
         Format::Probe => probe::read(&text, out)?,
+        Format::HandGauge => hand_gauge::read(&text, out)?,
         Format::Table => table::read_text(description, &text, out)?,
     }
     Ok(format)

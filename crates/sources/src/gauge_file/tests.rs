@@ -33,6 +33,7 @@ DIM ANG1= 2D ANGLE FROM LINE L1 TO LINE L2\n\
 AX    NOMINAL       MEAS\nA      45.000     45.100\n";
 const PROBE: &str = "%\n COMPONENT NO 4   FEATURE NO 2\nPOSN X-  12.5000 ACTUAL -  12.4980 DEV 0.0020\n\
     SIZE D25.0000 ACTUAL 25.0040 TOL 0.0200 DEV 0.0040\nANG 30.0 ACTUAL 30.1 DEV 0.1\n%\n";
+const HAND: &str = "01A+00025.004\r911\rDT10002-0000000.500I\r01A+000x\r";
 const LIST: &str = "Serial No: 7\nDate;22.03.2026;Time;08:00\nNr;Merkmal;Sollwert;OTol;UTol;Istwert;Abweichung\n\
     1;OD;25,000;0,020;-0,020;25,004;0,004\n2;Range;5,000;0,1;-0,1;5,010;0,010\n";
 const WIDE: &str = "Part,Time,OD (mm),ID,Temp (°C)\nNominal,,25,12\nTol,,±0.02,±0.1\n\
@@ -81,6 +82,7 @@ fn each_format_gives_its_sizes_with_their_limits_parts_and_times() {
         ),
         (PCDMIS, "LOC1.X=10.002#17@03-22T08:05 LOC1.DF=25.004[24.99..25.02]#17@03-22T08:05"),
         (PROBE, "Feature 2 POSN X=-12.498#4 Feature 2 SIZE D=25.004[24.98..25.02]#4"),
+        (HAND, "Channel 01=25.004 Channel 10002=-12.7 !4"),
         (LIST, "OD=25.004[24.98..25.02]#7@03-22T08:00 Range=5.01[4.9..5.1]#7@03-22T08:00"),
         (
             WIDE,
@@ -207,7 +209,7 @@ proptest! {
 
     #[test]
     fn a_torn_or_mutated_file_gives_sound_readings_or_a_reason(
-        text in prop::sample::select(vec![QDAS, QIF, PCDMIS, PROBE, LIST, WIDE]),
+        text in prop::sample::select(vec![QDAS, QIF, PCDMIS, PROBE, HAND, LIST, WIDE]),
         edits in prop::collection::vec((any::<prop::sample::Index>(), 0usize..30, "[-0-9K/.,;:=<>\"\n\t\u{F}\u{14} éeE]{0,6}"), 0..4),
         torn in any::<Option<prop::sample::Index>>(),
     ) {
@@ -228,7 +230,7 @@ proptest! {
 
     #[test]
     fn a_file_that_has_grown_by_whole_lines_keeps_the_values_that_it_had(
-        text in prop::sample::select(vec![QDAS, PCDMIS, PROBE, LIST, WIDE]),
+        text in prop::sample::select(vec![QDAS, PCDMIS, PROBE, HAND, LIST, WIDE]),
         lines in 1usize..20,
     ) {
         let values = |text: &str| read(text).map_or(Vec::new(), |file| file.readings.iter().map(|one| one.value_mm).collect());
