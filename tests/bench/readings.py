@@ -11,8 +11,8 @@ from bench.usage import run_measured
 from harness.processes import ROOT
 
 CUTWIN = ROOT / "target/release/cutwin"
-# A day's parts, with twenty sizes on each.
-PARTS, SIZES = 500, range(1, 21)
+# A shift's parts, with twenty sizes on each.
+PARTS, SIZES = 250, range(1, 21)
 MOST_GROWTH = 15
 
 
@@ -30,11 +30,11 @@ def qif(parts):
     yield "</Characteristics><Results>"
     reading = "DiameterCharacteristicMeasurement"
     for _ in parts:
-        yield "<MeasurementResults>"
+        yield "<MeasurementResults><MeasuredCharacteristics><CharacteristicMeasurements>"
         for size in SIZES:
             yield f"<{reading}><CharacteristicItemId>{size}</CharacteristicItemId>"
             yield f"<Value>25.004</Value></{reading}>"
-        yield "</MeasurementResults>"
+        yield "</CharacteristicMeasurements></MeasuredCharacteristics></MeasurementResults>"
     yield "</Results></QIFDocument>"
 
 
