@@ -31,7 +31,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let reflected = protox::compile(&files, [PROTO_ROOT])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("public.bin"), reflected.encode_to_vec())?;
 
-    files.push("cutwin/internal/v1/stream.proto".into());
+    files.extend(["logbook", "stream"].map(|name| format!("cutwin/internal/v1/{name}.proto")));
     let has_grpc = env::var_os("CARGO_FEATURE_GRPC").is_some();
     let mut builder = tonic_prost_build::configure()
         .build_client(has_grpc)

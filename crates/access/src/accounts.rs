@@ -53,7 +53,7 @@ impl Accounts {
     }
 
     pub fn may_act(&self, name: &str, password: &str) -> bool {
-        self.by_password(name, password).is_some_and(|account| account.right == Right::Act)
+        self.by_password(name, password).is_some_and(|account| account.right >= Right::Act)
     }
 
     pub(crate) fn has_certificates(&self) -> bool {

@@ -115,7 +115,7 @@ impl Door {
             is_encrypted: tls.is_some(),
             entrance: Entrance::new(listener, tls.map(|config| Arc::new(config).into())),
             kind,
-            anonymous: settings.anonymous.or(accounts.is_empty().then_some(Right::Act)),
+            anonymous: settings.anonymous.or(accounts.is_empty().then_some(Right::SetUp)),
             accounts,
         })
     }
@@ -151,8 +151,15 @@ async fn admit(
             request.extensions_mut().insert(visitor);
             next.run(request).await
         }
-        Some(Visitor { name: Some(name), .. }) => {
-            refusal(guard.kind, StatusCode::FORBIDDEN, format!("the account {name} may only read"))
+        Some(Visitor { name: Some(name), right }) => {
+            let limit =
+                if right == Right::Read { "may only read" } else { "may not change the set-up" };
+            refusal(guard.kind, StatusCode::FORBIDDEN, format!("the account {name} {limit}"))
+        }
+        Some(_) if needed == Right::SetUp && guard.accounts.is_empty() => {
+            let why =
+                "to change the set-up here, the plant file needs an account with may = \"set-up\"";
+            refusal(guard.kind, StatusCode::FORBIDDEN, why.into())
         }
         _ => refusal(
             guard.kind,

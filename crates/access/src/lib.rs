@@ -21,6 +21,8 @@ pub enum AccessError {
     Secret(#[from] SecretError),
     #[error("{} cannot be used for TLS: {cause}", path.display())]
     Pem { path: PathBuf, cause: String },
+    #[error("the secret address of {0} must start with http:// or https://")]
+    SecretAddress(String),
     #[error("TLS cannot be set up: {0}")]
     Tls(String),
     #[error("the token of account {account:?} {fault}")]

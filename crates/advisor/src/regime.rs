@@ -36,7 +36,7 @@ pub(crate) fn advise(
     wear: &ToolWear,
     finish: &Finish,
 ) -> Option<FeedAdvice> {
-    if !operation.is_described() || operation.feed_is_pitch {
+    if !operation.is_described() || !operation.method.has_finish() {
         return None;
     }
     let programmed = operation.programmed;

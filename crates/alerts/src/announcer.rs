@@ -1,7 +1,7 @@
 //! Turns alerts into messages for outsiders.
 
-use cutwin_api::{AlertKind, CloudEvent, OpenAlerts, Publication, Stage, Topics};
-use cutwin_plant::{Machine, Plant};
+use cutwin_api::{CloudEvent, OpenAlerts, Publication, Stage, Topics};
+use cutwin_plant::{Machine, Plant, Webhook};
 use cutwin_step::{Alert, Outputs};
 
 use crate::Board;
@@ -9,19 +9,18 @@ use crate::Board;
 pub struct Announcer {
     site: String,
     topics: Topics,
-    /// The kinds of alert that go to the webhook, if there is one; with none, all.
-    posted: Option<Vec<AlertKind>>,
+    webhooks: Vec<Webhook>,
 }
 
 impl Announcer {
-    /// The service in whose spool alerts wait for the webhook.
+    /// The service in whose spool alerts wait for the webhooks.
     pub const STAGE: Stage = Stage::Dispersion;
 
     pub fn new(plant: &Plant) -> Self {
         Self {
             site: plant.site.clone(),
             topics: Topics::new(&plant.site),
-            posted: plant.webhook.as_ref().map(|webhook| webhook.kinds.clone()),
+            webhooks: plant.webhooks.clone(),
         }
     }
 
@@ -31,13 +30,12 @@ impl Announcer {
         Publication::state(topic, &OpenAlerts { alerts: board.messages() })
     }
 
-    /// To the broker, the webhook, and those who watch over gRPC.
+    /// To the broker, the webhooks, and those who watch over gRPC.
     pub fn announce(&self, alert: &Alert, out: &mut Outputs) {
         let topic = self.topics.alert(&alert.cell, &alert.machine, alert.kind.name());
         let publication =
             Publication::event(topic, &CloudEvent::new(&self.site, alert.to_message()));
-        if self.posted.as_ref().is_some_and(|kinds| kinds.is_empty() || kinds.contains(&alert.kind))
-        {
+        if self.webhooks.iter().any(|one| one.serves(&alert.cell) && one.takes(alert.kind)) {
             out.spool(Self::STAGE).extend([&publication.json, "\n"]);
         }
         out.publications.push(publication);

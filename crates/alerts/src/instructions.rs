@@ -7,7 +7,9 @@ use cutwin_api::{
     v1::ToolWear,
 };
 
-use crate::{Due, Instruction, sizes::signed_mm};
+use cutwin_plant::{Feature, Units};
+
+use crate::{Due, Instruction};
 
 pub(crate) fn plain(reason: &'static str, text: String, due: Due) -> Instruction {
     Instruction { reason, text, due, correction: None, take_back: Vec::new(), chatter: None }
@@ -17,7 +19,7 @@ fn change_tool(reason: &'static str, due: Due, why: &str) -> Instruction {
     plain(reason, format!("change the tool {}: {why}", due.spoken()), due)
 }
 
-pub fn worn(wear: &ToolWear, due: Due) -> Instruction {
+pub fn worn(wear: &ToolWear, due: Due, units: Units) -> Instruction {
     let why = match wear.customary_life_s.filter(|_| wear.basis_of_life() == LifeBasis::Customary) {
         Some(life_s) => format!(
             "it has cut for {}, and is usually changed after {}",
@@ -28,7 +30,10 @@ pub fn worn(wear: &ToolWear, due: Due) -> Instruction {
             "it has cut for {}, and is near the control's limit on its life",
             time::spoken(wear.cutting_s)
         ),
-        None => format!("flank wear is {:.2} of {:.2} mm", wear.vb_mm, wear.vb_max_mm),
+        None => {
+            let [worn, most] = [wear.vb_mm, wear.vb_max_mm].map(|vb_mm| units.length(vb_mm, 2));
+            format!("flank wear is {worn} of {most} {}", units.unit("mm"))
+        }
     };
     change_tool("wear", due, &why)
 }
@@ -37,12 +42,13 @@ pub fn scattered(feature: &str, due: Due) -> Instruction {
     change_tool("scatter", due, &format!("{feature} scatters too widely for any offset to hold it"))
 }
 
-pub fn offsets_spent(feature: &str, offset_mm: f64, due: Due) -> Instruction {
-    change_tool(
-        "offsets",
-        due,
-        &format!("{feature} has had {} of offset, all that one edge may", signed_mm(offset_mm)),
-    )
+pub fn offsets_spent(feature: &Feature, offset_mm: f64, due: Due, units: Units) -> Instruction {
+    let id = &feature.id;
+    let why = match feature.control.max_total_mm {
+        0.0 => format!("{id} is leaving its tolerance, and no offset moves it"),
+        _ => format!("{id} has had {} of offset, all that one edge may", units.signed(offset_mm)),
+    };
+    change_tool("offsets", due, &why)
 }
 
 pub fn confirm_edge() -> Instruction {
@@ -97,20 +103,19 @@ pub fn chatter(Chatter { frequency_hz, spindle_rpm, calmer_rpm, .. }: &Chatter) 
     Instruction { chatter: Some((*frequency_hz, *calmer_rpm)), ..plain("chatter", text, Due::NOW) }
 }
 
-pub fn rough_from_wear(ra_max_um: f64, due: Due) -> Instruction {
-    change_tool("wear", due, &format!("wear takes Ra to its limit of {ra_max_um} µm"))
+pub fn rough_from_wear(ra_max_um: f64, due: Due, units: Units) -> Instruction {
+    let limit = units.said(ra_max_um, "µm", 3);
+    change_tool("wear", due, &format!("wear takes Ra to its limit of {limit}"))
 }
 
-pub fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due) -> Instruction {
-    let feed_mm_rev = (feed_mm_rev * 1000.0).floor() / 1000.0;
-    plain(
-        "feed",
-        format!(
-            "lower the feed to {feed_mm_rev} mm/rev {}: even a new edge would not hold Ra {ra_max_um} µm",
-            due.spoken()
-        ),
-        due,
-    )
+pub fn rough_from_feed(ra_max_um: f64, feed_mm_rev: f64, due: Due, units: Units) -> Instruction {
+    let rounded_down = (feed_mm_rev / units.step_mm()).floor() * units.step_mm();
+    let feed = units.said(rounded_down, "mm/rev", 5);
+    let limit = units.said(ra_max_um, "µm", 3);
+    let when = due.spoken();
+    let text =
+        format!("lower the feed to {feed} {when}: even a new edge would not hold Ra {limit}");
+    plain("feed", text, due)
 }
 
 pub fn silent_at_work() -> Instruction {

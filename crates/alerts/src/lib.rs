@@ -10,4 +10,4 @@ mod webhook;
 pub use announcer::Announcer;
 pub use board::{Board, Cause, Correction, Instruction, Open, Posting};
 pub use due::Due;
-pub use webhook::Webhook;
+pub use webhook::{OpenAlerts, Webhooks};

@@ -1,7 +1,7 @@
 //! The words of each alert about sizes and their readings.
 
 use cutwin_api::{time, v1::SizeChange};
-use cutwin_plant::{Feature, excerpt};
+use cutwin_plant::{Feature, Units, excerpt};
 
 use crate::{Correction, Due, Instruction, instructions::plain};
 
@@ -30,12 +30,6 @@ pub enum Unused {
     },
 }
 
-/// A signed length to the micron, or finer where the control is.
-pub fn signed_mm(length_mm: f64) -> String {
-    let fine = format!("{length_mm:+.5}");
-    format!("{} mm", fine.strip_suffix("00").or(fine.strip_suffix('0')).unwrap_or(&fine))
-}
-
 /// What a change of a register does to one size, to the nanometre.
 pub fn size_change(feature: &Feature, of_register_mm: f64) -> SizeChange {
     let change_mm = feature.register_sign * (of_register_mm * 1e6).round() / 1e6;
@@ -57,15 +51,21 @@ fn names(features: &[&Feature]) -> String {
     listed(features.iter().map(|feature| feature.id.clone()))
 }
 
-fn to_key_in(change: &SizeChange) -> String {
-    format!("{} to the {}", signed_mm(change.register_change_mm), change.register)
+pub fn to_key_in(change: &SizeChange, units: Units) -> String {
+    format!("{} to the {}", units.signed(change.register_change_mm), change.register)
 }
 
-pub fn correct(features: &[&Feature], change_mm: f64, follows_jump: bool, due: Due) -> Instruction {
+pub fn correct(
+    features: &[&Feature],
+    change_mm: f64,
+    follows_jump: bool,
+    due: Due,
+    units: Units,
+) -> Instruction {
     let moves: Vec<SizeChange> = features.iter().map(|one| size_change(one, change_mm)).collect();
     let effects =
-        moves.iter().map(|one| format!("{} by {}", one.feature, signed_mm(one.change_mm)));
-    let entry = moves.first().map(to_key_in).unwrap_or_default();
+        moves.iter().map(|one| format!("{} by {}", one.feature, units.signed(one.change_mm)));
+    let entry = moves.first().map(|first| to_key_in(first, units)).unwrap_or_default();
     let mut text = format!("add {entry} {}: that moves {}", due.spoken(), listed(effects));
     if follows_jump {
         text += ". The size has jumped, so look at the tool first";
@@ -82,10 +82,14 @@ pub fn correct(features: &[&Feature], change_mm: f64, follows_jump: bool, due: D
 }
 
 /// Adds what must follow a tool change, for a tool that makes sizes.
-pub fn with_fresh_edge_steps(mut change: Instruction, take_back: Vec<SizeChange>) -> Instruction {
+pub fn with_fresh_edge_steps(
+    mut change: Instruction,
+    take_back: Vec<SizeChange>,
+    units: Units,
+) -> Instruction {
     change.text += ". Then ";
     if !take_back.is_empty() {
-        let entries = listed(take_back.iter().map(to_key_in));
+        let entries = listed(take_back.iter().map(|one| to_key_in(one, units)));
         change.text +=
             &format!("add {entries}, which takes back the offsets known to be in it, and ");
     }
@@ -109,21 +113,27 @@ pub fn gauge_to_confirm(features: &[&Feature]) -> Instruction {
     gauge("confirm", &names(features), "the readings do not yet show where the size stands")
 }
 
-pub fn gauge_after_odd(feature: &str, size_mm: f64) -> Instruction {
-    let why = format!("{size_mm:.3} mm is unlike the parts before, and one part cannot show why");
+pub fn gauge_after_odd(feature: &str, size_mm: f64, units: Units) -> Instruction {
+    let size = units.size(units.to_step_mm(size_mm));
+    let why = format!("{size} is unlike the parts before, and one part cannot show why");
     gauge("wild", feature, &why)
 }
 
-pub fn jumped(feature: &str, change_mm: f64) -> Instruction {
-    let change = signed_mm((change_mm * 1e3).round() / 1e3);
+pub fn jumped(feature: &str, change_mm: f64, units: Units) -> Instruction {
+    let change = units.signed(units.to_step_mm(change_mm));
     let text = format!(
         "look at the tool and the gauge, and gauge the next part: the size of {feature} has moved by {change}, which wear cannot explain"
     );
     plain("jump", text, Due::default())
 }
 
-pub fn change_program(moved: &Feature, other: &Feature, change_mm: f64) -> Instruction {
-    let change = signed_mm((change_mm * 1e3).round() / 1e3);
+pub fn change_program(
+    moved: &Feature,
+    other: &Feature,
+    change_mm: f64,
+    units: Units,
+) -> Instruction {
+    let change = units.signed(units.to_step_mm(change_mm));
     let text = format!(
         "change the program so that {} moves by {change}: it shares the {} with {}, and no offset can hold both",
         moved.id, moved.register, other.id
@@ -131,7 +141,7 @@ pub fn change_program(moved: &Feature, other: &Feature, change_mm: f64) -> Instr
     plain("conflict", text, Due::default())
 }
 
-pub fn unused(feature: Option<&str>, why: &Unused) -> Instruction {
+pub fn unused(feature: Option<&str>, why: &Unused, units: Units) -> Instruction {
     let (reason, cure, cause) = match why {
         Unused::Refused(reason) => {
             ("refused", "mend what the gauge sends", format!("are refused: {reason}"))
@@ -176,7 +186,7 @@ pub fn unused(feature: Option<&str>, why: &Unused) -> Instruction {
         Unused::Stuck { size_mm } => (
             "stuck",
             "check the gauge",
-            format!("are not used, since each is exactly {size_mm} mm"),
+            format!("are not used, since each is exactly {}", units.size(*size_mm)),
         ),
     };
     let subject =

@@ -149,6 +149,11 @@ impl ToolWear {
         all.into_iter().find(|basis| basis.name() == self.life_basis).unwrap_or(unnamed)
     }
 
+    /// Whether the twin has a law for `force_n`, `temperature_c` or `ra_um` in this tool's work.
+    pub fn has_law_for(&self, figure: &str) -> bool {
+        self.inapplicable.iter().all(|name| name != figure)
+    }
+
     pub fn edge_condition(&self) -> Condition {
         let faults = [Condition::Broken, Condition::Missing];
         faults.into_iter().find(|fault| fault.name() == self.condition).unwrap_or(Condition::Sound)

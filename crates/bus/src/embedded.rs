@@ -18,7 +18,7 @@ use crate::lock;
 #[derive(Debug, thiserror::Error)]
 #[error(
     "the embedded broker cannot listen on {listen}: {cause}; name a running broker with `url`, or \
-     another port with `listen`, under [broker]"
+     another port with `listen`, under [broker]; or give --broker"
 )]
 pub struct EmbeddedError {
     listen: SocketAddr,

@@ -14,8 +14,13 @@ pub struct Spool {
 impl Spool {
     /// The oldest text, up to about `most_bytes`, and the mark that releases it.
     pub fn oldest(&self, most_bytes: usize) -> Result<(String, u64), StoreError> {
+        self.after(0, most_bytes)
+    }
+
+    /// The same, of what follows a mark that has not been released.
+    pub fn after(&self, mark: u64, most_bytes: usize) -> Result<(String, u64), StoreError> {
         let (numbers, bytes) =
-            self.store.read(Queue::Spool(self.stage), 0..u64::MAX, most_bytes)?;
+            self.store.read(Queue::Spool(self.stage), mark..u64::MAX, most_bytes)?;
         Ok((String::from_utf8(bytes).map_err(|why| self.store.unreadable(why))?, numbers.end))
     }
 

@@ -11,7 +11,7 @@ use cutwin_api::{
 };
 use serde::Deserialize;
 
-use crate::{Console, lock, services::Unreachable};
+use crate::{Console, answer::Failure, lock, services::Unreachable};
 
 const TAPS_KEPT: usize = 4096;
 const KEY_BYTES_MAX: usize = 256;
@@ -47,6 +47,13 @@ enum Deed {
     Undo {
         of: String,
     },
+    /// Takes back a report of the logbook.
+    TakeBack {
+        report: String,
+        tool: String,
+        feature: String,
+        given_us: i64,
+    },
     Gauge {
         feature: String,
         value_mm: f64,
@@ -54,15 +61,6 @@ enum Deed {
     Acknowledge {
         alert_id: String,
     },
-}
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum Failure {
-    #[error("{0}")]
-    Refused(String),
-    /// It may or may not have been taken, and sending it again is safe.
-    #[error(transparent)]
-    Unsure(#[from] Unreachable),
 }
 
 /// The event that each recent key became. A second tap sends the very same one, which the gateway
@@ -108,6 +106,7 @@ impl Console {
             return Err(Failure::Refused(format!("key must have 1 to {KEY_BYTES_MAX} bytes")));
         }
         let mut given_us = None;
+        let mut awaited = None;
         let kind = match deed {
             Deed::Offset { feature, change_mm } => Kind::Offset(Offset::of(feature, change_mm)),
             Deed::ToolChange { tool, time_us, reason } => {
@@ -120,6 +119,12 @@ impl Console {
                 Kind::Undo(undo.ok_or_else(|| {
                     Failure::Refused("that report can no longer be undone here".into())
                 })?)
+            }
+            Deed::TakeBack { report, tool, feature, given_us } => {
+                let undo = Undo { report, tool, feature, report_time_us: given_us };
+                self.check_undoable(link, &undo).await?;
+                awaited = Some(undo.clone());
+                Kind::Undo(undo)
             }
             Deed::Gauge { feature, value_mm } => Kind::Gauge(Gauge::of(feature, value_mm, "")),
             Deed::Acknowledge { alert_id } => Kind::Acknowledge(Acknowledge {
@@ -151,6 +156,9 @@ impl Console {
         if outcome.accepted > 0 {
             // This fails only when nobody listens.
             drop(self.done.send(batch));
+        }
+        if let Some(undo) = awaited {
+            return self.await_undo(link, &undo).await;
         }
         if is_other_deed {
             Err(Failure::Refused("it was already reported, with another value".into()))

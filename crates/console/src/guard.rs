@@ -25,7 +25,13 @@ const HEADERS: [(header::HeaderName, &str); 4] = [
 ];
 
 pub(crate) fn right_needed(request: &Request) -> Option<Right> {
-    Some(if is_read(request.method()) { Right::Read } else { Right::Act })
+    // The plant file may name more than a reader should see.
+    let is_set_up = request.uri().path().starts_with("/api/set-up/");
+    Some(match is_read(request.method()) {
+        _ if is_set_up => Right::SetUp,
+        true => Right::Read,
+        false => Right::Act,
+    })
 }
 
 fn is_read(method: &Method) -> bool {
@@ -37,13 +43,14 @@ pub(crate) async fn guard(
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response = match objection(&console.hosts, request.method(), request.headers()) {
-        Some(why) => (StatusCode::FORBIDDEN, why).into_response(),
-        None => next.run(request).await,
-    };
-    response
-        .headers_mut()
-        .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    let mut response =
+        match objection(&console.plant().console_hosts, request.method(), request.headers()) {
+            Some(why) => (StatusCode::FORBIDDEN, why).into_response(),
+            None => next.run(request).await,
+        };
+    for (name, value) in HEADERS {
+        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+    }
     response
 }
 

@@ -1,14 +1,17 @@
-//! The operators' web page. It knows the twin only as any outsider does: by gRPC and the public topics.
+//! The operators' web page. It knows the running twin only by gRPC and the public topics.
 
 #![allow(clippy::disallowed_methods, reason = "it dates reports, and ages what it shows")]
 
 mod actions;
+mod ahead;
+mod answer;
+mod behind;
 mod guard;
 mod listener;
 mod routes;
 mod services;
+mod set_up;
 mod tasks;
-mod trails;
 mod views;
 
 use std::{
@@ -23,33 +26,32 @@ use cutwin_bus::{Connection, lock};
 use cutwin_plant::Plant;
 use tokio::sync::{broadcast, watch};
 
-use crate::{actions::Taps, services::Services, trails::Trails, views::PlantCache};
+pub use crate::set_up::SetUpDesk;
+use crate::{actions::Taps, services::Services, views::PlantCache};
 
 /// A page asks every second.
 const WATCHED_FOR: Duration = Duration::from_secs(4);
 
 pub struct Console {
-    site: String,
+    plant: watch::Sender<Arc<Plant>>,
     cells: watch::Sender<Vec<String>>,
-    /// Names that it may be reached by, other than addresses and `localhost`.
-    hosts: Vec<String>,
+    /// `None` where the set-up cannot be changed.
+    desk: Option<SetUpDesk>,
     services: Services,
-    trails: Mutex<Trails>,
-    plant: PlantCache,
+    plant_cache: PlantCache,
     taps: Mutex<Taps>,
     asked_at: Mutex<Option<Instant>>,
     done: broadcast::Sender<EventBatch>,
 }
 
 impl Console {
-    pub fn new(plant: &Plant) -> Result<Arc<Self>, AccessError> {
+    pub fn new(plant: Arc<Plant>, desk: Option<SetUpDesk>) -> Result<Arc<Self>, AccessError> {
         Ok(Arc::new(Self {
-            site: plant.site.clone(),
-            cells: watch::Sender::new(cells_of(plant)),
-            hosts: plant.console_hosts.clone(),
-            services: Services::new(Caller::of(plant)?),
-            trails: Mutex::default(),
-            plant: PlantCache::default(),
+            cells: watch::Sender::new(cells_of(&plant)),
+            services: Services::new(Caller::of(&plant)?),
+            plant: watch::Sender::new(plant),
+            desk,
+            plant_cache: PlantCache::default(),
             taps: Mutex::default(),
             asked_at: Mutex::default(),
             done: broadcast::Sender::new(16),
@@ -64,8 +66,13 @@ impl Console {
     }
 
     /// Takes up an edit that leaves its own address, names and accounts as they were.
-    pub fn follow_plant(&self, plant: &Plant) {
+    pub fn follow_plant(&self, plant: &Arc<Plant>) {
         self.cells.send_replace(cells_of(plant));
+        self.plant.send_replace(plant.clone());
+    }
+
+    fn plant(&self) -> Arc<Plant> {
+        self.plant.borrow().clone()
     }
 
     /// Whether a page is open.

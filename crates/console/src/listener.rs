@@ -1,17 +1,23 @@
-//! Follows the public topics: where the services are, and each tool's state.
+//! Follows the public topics: where the services are.
 
 use std::convert::Infallible;
 
-use cutwin_api::{Topics, v1::ToolWear};
+use cutwin_api::Topics;
 use cutwin_bus::{Connection, Link, LinkEvent, Presence, Session};
 
-use crate::{Console, lock};
+use cutwin_plant::Machine;
+
+use crate::Console;
 
 pub(crate) async fn listen(console: &Console, broker: Connection) -> Infallible {
-    let topics = Topics::new(&console.site);
+    let topics = Topics::new(&console.plant().site);
     // A filter for each cell, because a broker may limit the retained messages of one.
-    let of_cell = |cell: &String| ["services", "tools"].map(|kind| topics.all(&[kind, cell]));
-    let filters = |cells: &[String]| cells.iter().flat_map(of_cell).collect();
+    let of_cell = |cell: &str| topics.all(&["services", cell]);
+    let filters = |cells: &[String]| match cells {
+        // A link is up only once it has subscribed to something.
+        [] => vec![of_cell(Machine::DEFAULT_CELL)],
+        cells => cells.iter().map(|cell| of_cell(cell)).collect(),
+    };
     let mut cells = console.cells.subscribe();
     let session = Session::passing("the console", filters(&cells.borrow_and_update()));
     let mut link = Link::open(broker, session);
@@ -30,13 +36,7 @@ fn hear(console: &Console, event: LinkEvent) {
         LinkEvent::Confirmed | LinkEvent::Subscribed => {}
         LinkEvent::Message(message) => {
             let bytes = message.payload.unwrap_or_default();
-            if message.topic.split('/').nth(3) == Some("tools") {
-                if let Ok(wear) = serde_json::from_slice::<ToolWear>(&bytes) {
-                    lock(&console.trails).add(&wear);
-                }
-            } else if let Ok(presence) = serde_json::from_slice::<Presence>(&bytes)
-                && console.cells.borrow().contains(&presence.cell)
-            {
+            if let Ok(presence) = serde_json::from_slice::<Presence>(&bytes) {
                 console.services.note(&presence);
             }
         }

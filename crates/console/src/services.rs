@@ -59,10 +59,11 @@ impl Services {
         };
     }
 
-    /// One channel for each process that runs the service.
-    pub(crate) fn all(&self, stage: Stage) -> Vec<Channel> {
+    /// One channel for each process that runs the service for one of these cells.
+    pub(crate) fn all(&self, stage: Stage, cells: &[String]) -> Vec<Channel> {
         let online = lock(&self.online);
-        let own = online.iter().filter(|((name, _), _)| *name == stage.name());
+        let own =
+            online.iter().filter(|((name, cell), _)| *name == stage.name() && cells.contains(cell));
         own.map(|(_, entry)| entry.clone()).collect::<BTreeMap<_, _>>().into_values().collect()
     }
 

@@ -7,7 +7,9 @@ use std::{
 };
 
 use cutwin_api::{
-    Stage, ask, time,
+    Stage, ask,
+    stream::{GetTrailRequest, logbook_service_client::LogbookServiceClient},
+    time,
     v1::{
         self, FeedAdvice, Finish, MachineLink, SizeChart, ToolWear,
         advisor_service_client::AdvisorServiceClient,
@@ -16,14 +18,15 @@ use cutwin_api::{
         gateway_service_client::GatewayServiceClient, wear_service_client::WearServiceClient,
     },
 };
+use cutwin_plant::Units;
 use serde::Serialize;
+use serde_json::Value;
 use tonic::Status;
 
 use crate::{
-    Console, lock,
+    Console,
     services::Unreachable,
     tasks::{Task, Urgency, tasks},
-    trails::Trail,
 };
 
 /// However many pages are open, the services are asked about the whole plant only this often.
@@ -35,10 +38,21 @@ pub(crate) struct PlantCache(tokio::sync::Mutex<Option<(Instant, Arc<PlantView>)
 
 #[derive(Serialize)]
 pub(crate) struct PlantView {
-    site: String,
-    problems: Vec<String>,
+    #[serde(flatten)]
+    frame: Frame,
+    /// None is set up, whether or not the services answer.
+    is_empty: bool,
     /// The most urgent first.
     machines: Vec<Card>,
+}
+
+/// What every page has.
+#[derive(Serialize)]
+pub(crate) struct Frame {
+    site: String,
+    units: Units,
+    can_set_up: bool,
+    problems: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -54,7 +68,7 @@ struct Card {
 }
 
 #[derive(Serialize)]
-struct Doing {
+pub(crate) struct Doing {
     machine: String,
     cell: String,
     tool: String,
@@ -76,8 +90,8 @@ struct ToolLife {
 
 #[derive(Serialize)]
 pub(crate) struct MachineView {
-    site: String,
-    problems: Vec<String>,
+    #[serde(flatten)]
+    frame: Frame,
     #[serde(flatten)]
     presence: Doing,
     /// Why its source says nothing, if it has one that knows.
@@ -90,7 +104,7 @@ pub(crate) struct MachineView {
     finishes: Vec<Finish>,
     advice: Vec<FeedAdvice>,
     feed: Option<v1::FeedStatus>,
-    trail: Trail,
+    trail: Option<Value>,
 }
 
 impl From<&MachineLink> for Doing {
@@ -114,7 +128,11 @@ impl From<&MachineLink> for Doing {
 }
 
 /// Notes a service that fails, and goes on without it.
-fn or_note<T: Default>(answer: Result<T, Status>, stage: Stage, problems: &mut Vec<String>) -> T {
+pub(crate) fn or_note<T: Default>(
+    answer: Result<T, Status>,
+    stage: Stage,
+    problems: &mut Vec<String>,
+) -> T {
     answer.unwrap_or_else(|_| {
         problems.push(Unreachable::Silent(stage).to_string());
         T::default()
@@ -128,9 +146,26 @@ fn by_machine<T>(items: Vec<T>, machine: fn(&T) -> &String) -> BTreeMap<String, 
 }
 
 impl Console {
+    pub(crate) fn frame(&self, mut problems: Vec<String>) -> Frame {
+        let plant = self.plant();
+        problems.dedup();
+        Frame {
+            site: plant.site.clone(),
+            units: plant.units,
+            can_set_up: self.desk.is_some(),
+            problems,
+        }
+    }
+
+    pub(crate) fn channels(&self, stage: Stage) -> Vec<cutwin_access::Channel> {
+        self.services.all(stage, &self.cells.borrow())
+    }
+
     pub(crate) async fn plant_view(&self) -> Arc<PlantView> {
-        let mut cached = self.plant.0.lock().await;
-        if let Some((_, view)) = cached.as_ref().filter(|(at, _)| at.elapsed() < PLANT_EVERY) {
+        let mut cached = self.plant_cache.0.lock().await;
+        if let Some((_, view)) =
+            cached.as_ref().filter(|(at, view)| at.elapsed() < PLANT_EVERY && !view.is_empty)
+        {
             return view.clone();
         }
         let view = Arc::new(self.gather_plant().await);
@@ -142,7 +177,7 @@ impl Console {
         macro_rules! from_all {
             ($stage:ident, $client:ident . $call:ident ($request:ident) . $field:ident) => {{
                 let mut all = Vec::new();
-                for channel in self.services.all(Stage::$stage) {
+                for channel in self.channels(Stage::$stage) {
                     all.extend(
                         or_note(
                             ask!(channel, $client.$call, $request),
@@ -207,8 +242,11 @@ impl Console {
             let rank = card.task.as_ref().map_or((Urgency::Note, u64::MAX), Task::rank);
             (rank, card.task.is_none(), !card.presence.is_stale, card.presence.machine.clone())
         });
-        problems.dedup();
-        PlantView { site: self.site.clone(), problems, machines }
+        PlantView {
+            frame: self.frame(problems),
+            is_empty: self.plant().machines.is_empty(),
+            machines,
+        }
     }
 
     /// `None` if every gateway answers, and none has the machine.
@@ -218,7 +256,7 @@ impl Console {
             .borrow()
             .iter()
             .find_map(|cell| self.services.of(Stage::Gateway, cell).err());
-        for channel in self.services.all(Stage::Gateway) {
+        for channel in self.channels(Stage::Gateway) {
             match ask!(
                 channel,
                 GatewayServiceClient
@@ -263,10 +301,14 @@ impl Console {
         let advice =
             of_machine!(Advisor, AdvisorServiceClient.list_advice(ListAdviceRequest)).advice;
         let features: Vec<_> = sizes.iter().filter_map(|chart| chart.forecast.clone()).collect();
-        problems.dedup();
+        let mut trail = None;
+        if let Ok(channel) = self.services.of(Stage::Advisor, &link.cell) {
+            let request = GetTrailRequest { machine: link.machine.clone() };
+            let answer = ask!(channel, LogbookServiceClient.get_trail(request));
+            trail = serde_json::from_str(&or_note(answer, Stage::Advisor, &mut problems).json).ok();
+        }
         MachineView {
-            site: self.site.clone(),
-            problems,
+            frame: self.frame(problems),
             presence: (&link).into(),
             source_error: link
                 .sources
@@ -279,7 +321,7 @@ impl Console {
             tools,
             finishes,
             advice,
-            trail: lock(&self.trails).of(&link.machine),
+            trail,
             feed: link.feed,
         }
     }

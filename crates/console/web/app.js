@@ -1,101 +1,136 @@
-// Picks the page by the address, asks for its data every second, and says when that fails.
+// Picks the page by the address, keeps asking for its data, and says when that fails.
 
-/** @import { MachineView, PlantView } from "./types.d.ts" */
+/** @import { Frame, Page, Visit } from "./types.d.ts" */
 
-import { askOffset, askReading, askToolChange, confirmTask, isStrayTap, noteNewButtons } from "./actions.js";
+import { addMachinePage } from "./add_machine.js";
+import { aheadPage } from "./ahead.js";
+import { changesPage } from "./changes.js";
 import { byId, html, show } from "./dom.js";
+import { logPage } from "./log.js";
 import { machinePage } from "./machine.js";
-import { CARDS_AT_ONCE, plantPage } from "./plant.js";
+import { pastEdgesPage } from "./past_edges.js";
+import { plantPage } from "./plant.js";
+import { setUpPage } from "./set_up.js";
 import { badge } from "./status.js";
+import { useUnits } from "./units.js";
 import { duration, sentence } from "./words.js";
 
-const ASK_EVERY_MS = 1000;
-const ANSWER_WITHIN_MS = 5000;
+const ANSWER_WITHIN_MS = 8000;
 const PROBLEMS_SHOWN = 3;
 const NARROWEST_PX = 260;
-const page = byId("page");
+const main = byId("page");
+
+/** @type {Record<string, Page<any> | undefined>} */
+const PLANT_PAGES = { ahead: aheadPage, "set-up": changesPage, add: addMachinePage };
+/** @type {Record<string, Page<any> | undefined>} */
+const MACHINE_PAGES = { ahead: aheadPage, tools: pastEdgesPage, log: logPage, "set-up": setUpPage };
 
 /** All that belongs to one address. An answer for an earlier one has nowhere to go. */
-class Visit {
-  machine = /^#\/machine\/(.+)$/.exec(location.hash)?.[1];
-  /** @type {PlantView | MachineView | null} */
+class OpenPage {
+  /** @type {Frame | null} */
   view = null;
   failure = "";
   heardAt = performance.now();
-  search = "";
-  cards = CARDS_AT_ONCE;
-  tool = "";
-  instructions = "";
+  isMounted = false;
+  /** Counts the times that it was asked anew, so that an older answer is dropped. */
+  round = 0;
+
+  constructor() {
+    const [, first = "", second = "", third = ""] = location.hash.split("/");
+    const isMachine = first === "machine" && second !== "";
+    /** @type {Page<any>} */
+    this.page = isMachine ? (MACHINE_PAGES[third] ?? machinePage) : (PLANT_PAGES[first] ?? plantPage);
+    /** @type {Visit} */
+    this.visit = { machine: isMachine ? decoded(second) : "", choices: {}, width: 0, refresh: () => void follow(this) };
+  }
 }
 
-let visit = new Visit();
+/** @type {(text: string) => string} */
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+let open = new OpenPage();
 
 /** @type {() => void} */
 function draw() {
-  const { view, failure } = visit;
-  const age = view ? ` This page is ${duration((performance.now() - visit.heardAt) / 1000)} old. Do not act on it.` : "";
+  const { view, failure, page, visit } = open;
+  const age = view ? ` This page is ${duration((performance.now() - open.heardAt) / 1000)} old. Do not act on it.` : "";
   const problems = view?.problems ?? [];
   const partly = problems.length > 0 && `This page may be out of date: ${problems.slice(0, PROBLEMS_SHOWN).join("; ")}.`;
   const trouble = failure ? `${sentence(failure)}.${age}` : partly;
   show(byId("trouble"), trouble && html("p", {}, trouble));
   show(byId("link"), failure ? badge("stale", "Link down") : view && (partly ? badge("note", "Not live") : badge("fine", "Live")));
-  page.classList.toggle("old", Boolean(failure));
-  if (!view) return show(page, failure && html("h1", {}, html("a", { href: "#/" }, "Back to the plant")));
+  main.classList.toggle("old", Boolean(failure));
+  if (!view) return show(main, failure && html("h1", {}, html("a", { href: "#/" }, "Back to the plant")));
 
-  const isPlant = "machines" in view;
-  show(byId("trail"), isPlant ? html("span", {}, view.site) : [html("a", { href: "#/" }, `‹ All of ${view.site}`)]);
-  document.title = `${isPlant ? view.site : view.machine} · Cutwin`;
-  if (isPlant) return show(page, plantPage(view, visit.search, visit.cards));
-  const instructions = view.tasks.map((task) => `${task.alert_id} ${task.change_mm} ${task.acknowledged}`).join();
-  if (instructions !== visit.instructions) noteNewButtons();
-  visit.instructions = instructions;
-  const style = getComputedStyle(page);
-  const width = page.clientWidth - parseFloat(style.paddingLeft) - parseFloat(style.paddingRight);
-  show(page, machinePage(view, visit.tool, Math.max(NARROWEST_PX, width)));
+  useUnits(view.units);
+  show(byId("trail"), visit.machine ? html("a", { href: "#/" }, `‹ All of ${view.site}`) : html("span", {}, view.site));
+  document.title = `${visit.machine || view.site} · Cutwin`;
+  const style = getComputedStyle(main);
+  visit.width = Math.max(NARROWEST_PX, main.clientWidth - parseFloat(style.paddingLeft) - parseFloat(style.paddingRight));
+  if (!page.isForm) return show(main, page.draw(view, visit));
+  if (!open.isMounted) main.replaceChildren(...html("div", {}, page.draw(view, visit)).childNodes);
+  if (!open.isMounted) main.querySelector("input")?.focus();
+  open.isMounted = true;
 }
 
-/** @type {(own: Visit) => Promise<void>} */
+/** @type {(own: OpenPage) => Promise<void>} */
 async function follow(own) {
-  while (own === visit) {
+  const round = (own.round += 1);
+  const isCurrent = () => own === open && round === own.round;
+  while (isCurrent()) {
+    let answer = { error: "the link to Cutwin is down" };
+    let isWhole = false;
     try {
-      const response = await fetch(own.machine ? `api/machines/${own.machine}` : "api/plant", { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
-      const answer = await response.json();
-      if (response.ok) [own.view, own.failure, own.heardAt] = [answer, "", performance.now()];
-      else own.failure = answer.error;
+      const response = await fetch(`api/${own.page.source(own.visit)}`, { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+      answer = await response.json();
+      isWhole = response.ok;
     } catch {
-      own.failure = "the link to Cutwin is down";
+      // The answer above stands.
     }
-    if (own === visit) draw();
-    await new Promise((resolve) => setTimeout(resolve, ASK_EVERY_MS));
+    if (!isCurrent()) return;
+    own.failure = isWhole ? "" : answer.error;
+    if (isWhole) {
+      own.view = /** @type {any} */ (answer);
+      own.heardAt = performance.now();
+    }
+    draw();
+    await new Promise((resolve) => setTimeout(resolve, own.page.everyMs));
   }
 }
 
-page.addEventListener("click", (event) => {
+main.addEventListener("click", (event) => {
   const button = event.target instanceof Element && event.target.closest("button");
-  const { view } = visit;
-  if (!button || !view) return;
-  const deed = button.dataset.do ?? "";
-  if ("machines" in view) visit.cards += CARDS_AT_ONCE;
-  else if (deed === "choose") visit.tool = button.dataset.tool ?? "";
-  else if (!(button.dataset.task && isStrayTap(event))) {
-    const task = view.tasks.find(({ id }) => id === button.dataset.task);
-    if (deed === "reading") askReading(view, task);
-    else if (deed === "other-offset") askOffset(view, task);
-    else if (deed === "pick-tool") askToolChange(view);
-    else if (task) void confirmTask(view, task, deed);
-  }
+  if (!button || !open.view || !open.page.act) return;
+  open.page.act(button.dataset, open.view, open.visit, event);
   draw();
 });
-page.addEventListener("input", (event) => {
-  if (event.target instanceof HTMLInputElement) visit.search = event.target.value;
+main.addEventListener("input", ({ target }) => {
+  const isChoice = target instanceof HTMLInputElement || target instanceof HTMLSelectElement;
+  if (!isChoice || open.page.isForm) return;
+  const before = open.page.source(open.visit);
+  open.visit.choices[target.name] = target.value;
+  if (open.page.source(open.visit) !== before) open.visit.refresh();
   draw();
+});
+window.addEventListener("dragover", (event) => open.page.takeFile && event.preventDefault());
+window.addEventListener("drop", (event) => {
+  const file = event.dataTransfer?.files[0];
+  if (!file || !open.view || !open.page.takeFile) return;
+  event.preventDefault();
+  open.page.takeFile(file, open.view, open.visit);
 });
 window.addEventListener("resize", draw);
 window.addEventListener("hashchange", () => {
-  visit = new Visit();
+  open = new OpenPage();
   /** @type {HTMLDialogElement} */ (byId("dialog")).close();
-  page.replaceChildren();
-  page.focus();
-  void follow(visit);
+  main.replaceChildren();
+  main.focus();
+  void follow(open);
 });
-void follow(visit);
+void follow(open);

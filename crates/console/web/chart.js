@@ -4,7 +4,9 @@
 
 import { svg } from "./dom.js";
 
-const MARGIN = { left: 58, right: 14, top: 20, bottom: 26 };
+const MARGIN = { left: 62, right: 14, top: 20, bottom: 26 };
+/** The most that a label takes for each of its letters. */
+const LETTER_PX = 8;
 
 /** @type {(range: Point, count: number) => number[]} */
 function ticks([low, high], count) {
@@ -24,6 +26,8 @@ export class Chart {
     this.size = size;
     this.across = across;
     this.up = up;
+    /** @type {Point[]} The middle of each label along the top, and half its width. */
+    this.labels = [];
   }
 
   /**
@@ -59,11 +63,21 @@ export class Chart {
     return [this.line([[this.across[0], y], [this.across[1], y]], "limit"), svg("text", { class: "limit-label", x: x + 6, y: top + (isBelow ? 15 : -6) }, label)];
   }
 
-  /** @type {(x: number, label: string, kind: string) => Child} */
+  /**
+   * A label that would run into an earlier one is left out, so the one that matters most comes first.
+   * @type {(x: number, label: string, kind: string) => Child}
+   */
   mark(x, label, kind) {
-    const [left] = this.place([x, 0]);
-    const anchor = left > this.size[0] - 70 ? "end" : "middle";
-    return [this.line([[x, this.up[0]], [x, this.up[1]]], kind), svg("text", { class: `${kind}-label`, x: left, y: 13, "text-anchor": anchor }, label)];
+    const half = (LETTER_PX * label.length) / 2;
+    const middle = Math.min(this.size[0] - half, Math.max(half, this.place([x, 0])[0]));
+    const fits = this.labels.every(([other, otherHalf]) => Math.abs(other - middle) > half + otherHalf + LETTER_PX);
+    if (fits) this.labels.push([middle, half]);
+    return [this.line([[x, this.up[0]], [x, this.up[1]]], kind), fits && svg("text", { class: `${kind}-label`, x: middle, y: 13, "text-anchor": "middle" }, label)];
+  }
+
+  /** @type {(x: number, y: number, kind: string) => SVGElement} */
+  bar(x, y, kind) {
+    return this.line([[x - 0.35, 0], [x - 0.35, y], [x + 0.35, y], [x + 0.35, 0]], kind);
   }
 
   /** @type {(summary: string, labels: [(x: number) => string, (y: number) => string], ...marks: Child[]) => SVGElement} */

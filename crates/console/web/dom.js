@@ -84,3 +84,17 @@ export function show(parent, ...children) {
 export function panel(key, title, remark, ...body) {
   return html("section", { class: "panel", "data-key": key }, html("div", { class: "top" }, html("h2", {}, title), html("p", { class: "quiet" }, remark)), body);
 }
+
+/** These must match style.css, since charts are drawn to their width to keep their text one size. */
+const TWO_COLUMNS_FROM = 900;
+const GAP = 16;
+const PANEL_PADDING = 2 * 19;
+
+/**
+ * The room inside a panel of the page's width, and inside one of a pair.
+ * @type {(width: number) => { whole: number, half: number }}
+ */
+export function panelWidths(width) {
+  const half = window.innerWidth >= TWO_COLUMNS_FROM ? (width - GAP) / 2 : width;
+  return { whole: width - PANEL_PADDING, half: half - PANEL_PADDING };
+}

@@ -4,6 +4,8 @@
 
 /** @type {Record<string, string | undefined>} */
 export const UNITS = { power_kw: "kW", load_pct: "%", torque_nm: "N·m", force_n: "N" };
+/** @type {Record<string, string | undefined>} */
+export const WATCHES = { watched: "Watched", too_light: "Not watched: too light", no_load: "Not watched: no load" };
 
 /** @type {(seconds: number) => string} */
 export function duration(seconds) {
@@ -17,17 +19,30 @@ export function counted(count, noun) {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/**
- * To the micron, or finer if it has more.
- * @type {(length: number) => string}
- */
-export function millimetres(length) {
-  return length.toFixed(5).replace(/0{1,2}$/, "").replace("-", "−");
+/** @type {(milliseconds: number, withSeconds?: boolean) => string} */
+export function clock(milliseconds, withSeconds = false) {
+  return new Date(milliseconds).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", second: withSeconds ? "2-digit" : undefined });
 }
 
-/** @type {(length: number) => string} */
-export function signed(length) {
-  return `${length > 0 ? "+" : ""}${millimetres(length)} mm`;
+/** @type {(time: string) => string} */
+export function dayAndClock(time) {
+  return `${new Date(time).toLocaleDateString([], { day: "numeric", month: "short" })} ${clock(Date.parse(time))}`;
+}
+
+/**
+ * T9 comes before T10.
+ * @type {(a: string, b: string) => number}
+ */
+export function byName(a, b) {
+  return a.localeCompare(b, "en", { numeric: true });
+}
+
+/**
+ * A hyphen is easily missed at arm's length.
+ * @type {(text: string) => string}
+ */
+export function withMinusSigns(text) {
+  return text.replace(/([ (])-(?=\d+\.\d+ (mm|in)\b)/g, "$1−");
 }
 
 /**
@@ -44,7 +59,7 @@ export function parseNumber(text) {
  * @type {(task: Task) => { what: string, when: string, why: string }}
  */
 export function instruction(task) {
-  const text = task.instruction.replace(/([ (])-(?=\d+\.\d+ mm)/g, "$1−");
+  const text = withMinusSigns(task.instruction);
   const colon = text.indexOf(": ");
   const [deed, why] = colon < 0 ? [text, ""] : [text.slice(0, colon), text.slice(colon + 2)];
   const what = task.tool ? `${task.tool}: ${deed}` : sentence(deed);

@@ -44,7 +44,7 @@ impl Cut {
         let material = &setup.material;
         let lean = setup.entering_angle_deg.to_radians().sin();
         let (duty, thinning) = match setup.process {
-            Process::Turning => (1.0, 1.0),
+            Process::Turning | Process::Drilling => (1.0, 1.0),
             Process::Milling { width_mm, .. } => {
                 let immersion = (width_mm / setup.diameter_mm).min(1.0);
                 let arc = (1.0 - 2.0 * immersion).acos();

@@ -8,12 +8,24 @@ use crate::range::outside;
 
 /// On a given machine a published law is commonly a quarter off: one deviation of its logarithm.
 pub const LOG_DEVIATION: f64 = 0.25;
+/// How far each exponent of Ra may be off, outside the fitted range: as far as the lowest and the
+/// highest of the paper's own eight laws lie apart.
+const EXPONENT_ERRORS: [f64; 4] = [0.89, 0.47, 0.6, 0.98];
 
-/// P was fitted on steel 40X (41Cr4), M on 20X13 (X20Cr13).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
     P,
     M,
+}
+
+impl Group {
+    /// The paper calls them 40X and 20X13.
+    pub const fn fitted_steel(self) -> &'static str {
+        match self {
+            Self::P => "41Cr4",
+            Self::M => "X20Cr13",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,19 +116,45 @@ impl Laws {
         }
     }
 
-    /// Names each input that lies outside what the laws were fitted on.
-    pub fn warnings(&self, factors: Factors, depth_mm: Option<f64>) -> Vec<String> {
-        let (speeds, fitted_depth_mm) = match self.stage {
-            Stage::Rough => (60.0..=120.0, 2.0),
-            Stage::Finish => (100.0..=200.0, 0.5),
-        };
-        let (feed_unit, conductivities) =
-            if self.milling { ("mm/tooth", 37.1..=55.3) } else { ("mm/rev", 11.0..=51.0) };
+    pub fn fitted_depth_mm(&self) -> f64 {
+        if self.stage == Stage::Rough { 2.0 } else { 0.5 }
+    }
+
+    /// The speeds, conductivities and hardnesses that the laws were fitted on.
+    fn other_ranges(&self) -> [RangeInclusive<f64>; 3] {
+        let speeds = if self.stage == Stage::Rough { 60.0..=120.0 } else { 100.0..=200.0 };
+        let conductivities = if self.milling { 37.1..=55.3 } else { 11.0..=51.0 };
         // The paper's Brinell ranges, 230-370 and 190-300, in Vickers.
         let hardnesses = match self.group {
             Group::P => 242.0..=391.0,
             Group::M => 200.0..=316.0,
         };
+        [speeds, conductivities, hardnesses]
+    }
+
+    /// One deviation of the logarithm of a measured Ra. Outside the fitted range an exponent may be
+    /// another, so the error grows with the distance.
+    pub fn log_deviation(&self, factors: Factors) -> f64 {
+        let [speeds, conductivities, hardnesses] = self.other_ranges();
+        let inputs = [
+            (factors.feed_mm, self.feed_range_mm()),
+            (factors.speed_m_min, speeds),
+            (factors.conductivity_w_mk, conductivities),
+            (factors.hardness_hv, hardnesses),
+        ];
+        let mut deviation = LOG_DEVIATION;
+        for ((value, range), exponent_error) in inputs.into_iter().zip(EXPONENT_ERRORS) {
+            let beyond = (value / value.clamp(*range.start(), *range.end())).ln();
+            deviation = deviation.hypot(exponent_error * beyond);
+        }
+        deviation
+    }
+
+    /// Names each input that lies outside what the laws were fitted on.
+    pub fn warnings(&self, factors: Factors, depth_mm: Option<f64>) -> Vec<String> {
+        let [speeds, conductivities, hardnesses] = self.other_ranges();
+        let feed_unit = if self.milling { "mm/tooth" } else { "mm/rev" };
+        let fitted_depth_mm = self.fitted_depth_mm();
         let mut warnings: Vec<String> = [
             outside("feed", factors.feed_mm, feed_unit, self.feed_range_mm()),
             outside("speed", factors.speed_m_min, "m/min", speeds),

@@ -20,6 +20,8 @@ pub struct Roughness {
     pub laws: Laws,
     /// The material's name, if `laws` were fitted on another kind.
     pub foreign_material: Option<Arc<str>>,
+    /// Whether the material is known to be the very steel that `laws` were fitted on.
+    pub is_fitted_steel: bool,
     /// The programmed cut. A reading of thermo-EMF among them brings that model in.
     pub inputs: Inputs,
     pub emf: Constants,
@@ -38,7 +40,15 @@ impl Roughness {
     pub fn published(laws: Laws, inputs: Inputs) -> Self {
         let emf = Constants::PUBLISHED;
         let gains = Gains::default();
-        Self { laws, foreign_material: None, inputs, emf, fitted: None, gains }
+        Self {
+            laws,
+            foreign_material: None,
+            is_fitted_steel: false,
+            inputs,
+            emf,
+            fitted: None,
+            gains,
+        }
     }
 
     /// As a running plant has come to know it.
@@ -105,7 +115,10 @@ impl Roughness {
     /// One deviation of the logarithm of a measured Ra about the model alone.
     pub fn log_deviation(&self, speed_m_min: f64, feed_mm_rev: f64) -> f64 {
         match self.source() {
-            Source::Published => LOG_DEVIATION,
+            Source::Published => {
+                let of_material = if self.is_fitted_steel { 0.0 } else { LOG_DEVIATION };
+                self.laws.log_deviation(self.factors(speed_m_min, feed_mm_rev)).hypot(of_material)
+            }
             Source::Emf(_) => self.emf.log_deviation,
             Source::Fitted(fitted) => {
                 let high_um = fitted.high(&self.inputs.at(speed_m_min, feed_mm_rev));

@@ -21,13 +21,19 @@ pub struct Material {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Process {
     Turning,
-    Milling { teeth: u32, width_mm: f64 },
+    Milling {
+        teeth: u32,
+        width_mm: f64,
+    },
+    /// From the solid, with two lips. The depth is the radius.
+    Drilling,
 }
 
 impl Process {
     pub fn teeth(self) -> f64 {
         match self {
             Self::Turning => 1.0,
+            Self::Drilling => 2.0,
             Self::Milling { teeth, .. } => f64::from(teeth),
         }
     }
@@ -39,7 +45,7 @@ pub struct Setup {
     pub process: Process,
     pub material: Material,
     pub hardness_hv: f64,
-    /// Of the work in turning, and of the cutter in milling.
+    /// Of the work in turning, and of the tool in milling and drilling.
     pub diameter_mm: f64,
     pub entering_angle_deg: f64,
     pub clearance_deg: f64,

@@ -17,7 +17,7 @@ use cutwin_api::{
     },
 };
 use cutwin_bus::DataDir;
-use cutwin_plant::{Plant, check_id};
+use cutwin_plant::{Plant, SetUpFiles, check_id};
 use cutwin_sources::load_plant;
 use serde_json::json;
 
@@ -27,6 +27,7 @@ use crate::{
     find,
     output::{Output, counted},
     services,
+    twin::SET_UP,
 };
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(600);
@@ -59,6 +60,15 @@ pub(crate) async fn backup(args: &Backup, output: &mut Output) -> anyhow::Result
     let draft = tempfile::tempdir_in(out.parent().unwrap_or(Path::new("")).join("."))
         .with_context(|| format!("{} cannot be made", out.display()))?;
     let folder = DataDir(draft.path().into());
+    if let Some((_, client, address)) = chains.first_mut() {
+        let request = BackupRequest { service: SET_UP.into() };
+        let mut pieces =
+            client.backup(request).await.map_err(|why| failed(address, &why))?.into_inner();
+        while let Some(piece) = pieces.message().await.map_err(|why| failed(address, &why))? {
+            append_to(&draft.path().join(SetUpFiles::FILE_NAME), &piece.piece)
+                .with_context(|| format!("{} cannot be written", out.display()))?;
+        }
+    }
     // In the stream's order, so that whatever a chain lacks is still in the queue before it.
     chains.sort_by_key(|(chain, ..)| *chain);
     for (chain, mut client, address) in chains {
@@ -89,7 +99,11 @@ fn append(
 ) -> anyhow::Result<()> {
     check_id(cell).map_err(|why| anyhow::anyhow!("the name of a cell {why}"))?;
     fs::create_dir_all(folder.of_cell(cell))?;
-    let mut file = OpenOptions::new().create(true).append(true).open(folder.file(cell, stages))?;
+    append_to(&folder.file(cell, stages), piece)
+}
+
+fn append_to(path: &Path, piece: &[u8]) -> anyhow::Result<()> {
+    let mut file = OpenOptions::new().create(true).append(true).open(path)?;
     Ok(file.write_all(piece).and_then(|()| file.sync_all())?)
 }
 
@@ -126,6 +140,13 @@ pub(crate) fn restore(args: &Restore, output: &mut Output) -> anyhow::Result<()>
     };
     if count == 0 {
         return Err(refused(format!("{} holds no {what}", args.backup.display())));
+    }
+    let [saved, in_use] =
+        [&args.backup, &args.data_dir].map(|folder| folder.join(SetUpFiles::FILE_NAME));
+    // The set-up is no state, and one that is there is newer.
+    if saved.exists() && !in_use.exists() {
+        fs::copy(&saved, &in_use)
+            .with_context(|| format!("{} cannot be written", in_use.display()))?;
     }
     tell(count, &format!("restored in {}", args.data_dir.display()), output)
 }

@@ -30,7 +30,13 @@ pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
         machine.all_operations.iter().map(|operation| {
             let features: Vec<&str> =
                 operation.features.iter().map(|feature| feature.id.as_str()).collect();
-            let life_min = format!("{}", operation.life.life_s / 60.0);
+            let life = match operation.spec.life_parts {
+                Some(parts) => counted(parts as usize, "part"),
+                None if operation.spec.origins.life.is_typed() => {
+                    format!("{} min", operation.life.life_s / 60.0)
+                }
+                None => "-".into(),
+            };
             [
                 machine.id.clone(),
                 machine.cell.clone(),
@@ -38,12 +44,12 @@ pub(crate) fn check(args: &Check, output: &mut Output) -> anyhow::Result<()> {
                     format!("{} in {program}", operation.tool)
                 }),
                 operation.id.clone(),
-                life_min,
+                life,
                 features.join(", "),
             ]
         })
     });
-    output.table(["Machine", "Cell", "Tool", "Operation", ">Life, min", "Features"], rows)?;
+    output.table(["Machine", "Cell", "Tool", "Operation", ">Life", "Features"], rows)?;
     output.each("note", &notes)?;
     let machines = counted(plant.machines.len(), "machine");
     let cells = counted(plant.cells().len(), "cell");
@@ -66,7 +72,10 @@ fn notes(plant: &Plant) -> Vec<String> {
         })
         .collect();
     for (id, operation) in &plant.operations {
-        if !operation.spec.origins.life.is_typed() {
+        if operation.spec.ra_max_um.is_some() && !operation.method.has_finish() {
+            notes.push(format!("operation {id:?}: no law gives the finish of this work, so its limit of Ra is not watched"));
+        }
+        if !operation.spec.origins.life.is_typed() && operation.spec.life_parts.is_none() {
             notes.push(format!(
                 "operation {id:?} has no tool_life_min, so no tool change is asked for until a life is learnt"
             ));
@@ -80,12 +89,14 @@ fn notes(plant: &Plant) -> Vec<String> {
             continue;
         }
         let Regime { speed_m_min, feed_mm_rev, .. } = operation.programmed;
-        let of_force = operation.force_warnings.iter();
+        let of_force = operation.force_warnings.iter().map(|why| plant.units.restated(why));
         notes.extend(of_force.map(|why| format!("operation {id:?}: force is extrapolated: {why}")));
         let warnings = operation.roughness.warnings(speed_m_min, feed_mm_rev);
         notes.extend(
             warnings
                 .iter()
+                .filter(|_| operation.method.has_finish())
+                .map(|warning| plant.units.restated(warning))
                 .map(|warning| format!("operation {id:?}: Ra is extrapolated: {warning}")),
         );
         if operation.has_limit_to_teach() {

@@ -5,7 +5,7 @@ use std::{cell::RefCell, net::SocketAddr, pin::Pin, sync::Arc};
 use anyhow::Context;
 use cutwin_access::{Accounts, Door, Kind};
 use cutwin_bus::Connection;
-use cutwin_console::Console;
+use cutwin_console::{Console, SetUpDesk};
 use cutwin_plant::Plant;
 use tokio::sync::watch;
 
@@ -20,12 +20,13 @@ pub(crate) struct Started {
 
 /// Also gives the work of serving it.
 pub(crate) async fn start(
-    plant: &Plant,
+    plant: &Arc<Plant>,
     flag: Option<SocketAddr>,
     broker: Connection,
+    desk: Option<SetUpDesk>,
 ) -> anyhow::Result<(Started, Serving)> {
     let door = Door::open(Kind::Console, flag, plant).await?;
-    let console = Console::new(plant)?;
+    let console = Console::new(plant.clone(), desk)?;
     let started = Started { console: console.clone(), url: door.url() };
     Ok((
         started,
@@ -34,11 +35,13 @@ pub(crate) async fn start(
 }
 
 pub(crate) fn console(args: &args::Console, output: &mut Output) -> anyhow::Result<()> {
-    reload::serve(&args.plant, &Alone { flag: args.console, output: RefCell::new(output) })
+    let desk = SetUpDesk::new(Some(args.plant.clone()), args.data_dir.clone());
+    reload::serve(&desk, &Alone { flag: args.console, desk: &desk, output: RefCell::new(output) })
 }
 
 struct Alone<'a> {
     flag: Option<SocketAddr>,
+    desk: &'a SetUpDesk,
     output: RefCell<&'a mut Output>,
 }
 
@@ -63,7 +66,8 @@ impl reload::Server for Alone<'_> {
         plant: Arc<Plant>,
         _: watch::Receiver<String>,
     ) -> anyhow::Result<Self::Running> {
-        let (started, serving) = start(&plant, self.flag, find::broker(&plant)?).await?;
+        let desk = Some(self.desk.clone()).filter(|desk| desk.files.data_dir.is_some());
+        let (started, serving) = start(&plant, self.flag, find::broker(&plant)?, desk).await?;
         self.announce(&plant, &started)?;
         Ok((started, serving))
     }

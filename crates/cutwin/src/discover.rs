@@ -2,58 +2,30 @@
 
 use std::fmt::Write;
 
-use cutwin_plant::{ExternalBroker, Login, Secret, TlsFiles, parse_url};
-use cutwin_sources::{
-    Found, haas, json,
-    mtconnect::{self, AgentLogin},
-    one_line,
-    opcua::{self, OpcUaSecurity, OpcUaServer},
-};
+use cutwin_plant::{Login, Secret};
+use cutwin_sources::{Credentials, DiscoverError, Found, one_line, opcua::OpcUaSecurity};
 use serde_json::json;
 
 use crate::{args::Discover, failure::refused, output::Output};
 
 pub(crate) async fn discover(args: &Discover, output: &mut Output) -> anyhow::Result<()> {
-    let example = "http://10.0.0.5:5000 for MTConnect, opc.tcp://10.0.0.5:4840, mdc://10.0.0.5:5051 for Haas, or mqtt://10.0.0.5";
-    let url = parse_url(&args.url, &["http", "https", "opc.tcp", "mdc", "mqtt", "mqtts"], example)
-        .map_err(|why| refused(format!("the address {why}")))?;
-    let mut keys = login_keys(args);
-    let found = match url.scheme() {
-        "opc.tcp" => {
-            keys.extend(security_keys(args));
-            let server = OpcUaServer {
-                url,
-                security: security(args),
-                login: login(args),
-                user_certificate: None,
-            };
-            opcua::discover(&opcua::Client::new(&server)?).await
-        }
-        "mdc" => {
-            keys.clear();
-            haas::discover(&url).await.map(|found| vec![found])
-        }
-        "mqtt" | "mqtts" => {
-            let node = args.url.parse().map_err(|why| refused(format!("the address {why}")))?;
-            let broker =
-                ExternalBroker { nodes: vec![node], login: login(args), tls: TlsFiles::default() };
-            json::discover(&args.url, &broker).await
-        }
-        _ => {
-            let bearer = args.token_env.clone().map(Secret::Environment).map(AgentLogin::Bearer);
-            mtconnect::discover(
-                &url,
-                &bearer.or(login(args).map(AgentLogin::Basic)).unwrap_or_default(),
-            )
-            .await
-        }
-    };
-    let mut found = found.map_err(anyhow::Error::msg)?;
-    found.iter_mut().for_each(|found| found.keys.extend(keys.clone()));
+    let bearer = args.token_env.clone().map(Secret::Environment);
+    let credentials = Credentials { login: login(args), bearer, security: security(args) };
+    let mut found =
+        cutwin_sources::discover(&args.url, credentials).await.map_err(|error| match error {
+            DiscoverError::Address(_) => refused(error),
+            DiscoverError::Secret(error) => error.into(),
+            DiscoverError::Source(error) => anyhow::Error::msg(error),
+        })?;
+    let scheme = args.url.split(':').next().unwrap_or_default().to_lowercase();
+    for found in found.iter_mut().filter(|_| scheme != "mdc") {
+        found.keys.extend(login_keys(args));
+        found.keys.extend(security_keys(args).filter(|_| scheme == "opc.tcp"));
+    }
     for found in &found {
         let entry = entry(found)?;
         if output.is_json {
-            output.json(&json!({ "name": found.name, "notes": found.notes, "toml": entry }))?;
+            output.json(&json!({ "name": found.name, "notes": found.remarks(), "toml": entry }))?;
         } else {
             output.line(entry)?;
         }
@@ -92,7 +64,6 @@ fn security_keys(args: &Discover) -> impl Iterator<Item = (&'static str, String)
         Some(std::path::absolute(path.as_ref()?).ok()?.display().to_string())
     };
     let keys = [
-        ("security", args.certificate.is_none().then(|| "none".into())),
         ("certificate", path(&args.certificate)),
         ("private_key", path(&args.private_key)),
         ("server_certificate", path(&args.server_certificate)),
@@ -103,18 +74,13 @@ fn security_keys(args: &Discover) -> impl Iterator<Item = (&'static str, String)
 /// Whatever the peer calls things stays inside its quotes or its comment.
 fn entry(found: &Found) -> Result<String, std::fmt::Error> {
     let quoted = |text: &str| toml::Value::from(text);
-    let plain =
-        found.name.chars().take(64).map(|letter| {
-            if letter.is_alphanumeric() || "_.".contains(letter) { letter } else { '-' }
-        });
-    let id: String = plain.skip_while(|letter| !letter.is_alphanumeric()).collect();
     let mut text = String::new();
-    writeln!(text, "[[machine]]\nid = {}", quoted(if id.is_empty() { "machine" } else { &id }))?;
+    writeln!(text, "[[machine]]\nid = {}", quoted(&found.machine_id()))?;
     writeln!(
         text,
         "operations = [] # one for each tool that is to raise alerts\n\n[machine.source]"
     )?;
-    found.notes.iter().try_for_each(|note| writeln!(text, "# {}", one_line(note)))?;
+    found.remarks().iter().try_for_each(|note| writeln!(text, "# {}", one_line(note)))?;
     found.keys.iter().try_for_each(|(key, value)| writeln!(text, "{key} = {}", quoted(value)))?;
     if !found.signals.is_empty() {
         writeln!(text, "\n[machine.source.signals]")?;

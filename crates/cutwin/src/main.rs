@@ -76,7 +76,9 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
         Command::Check(args) => check::check(&args, &mut output),
         Command::Replay(args) => replay::replay(&args, &mut output),
         Command::Report(args) => report::report(&args, &mut output),
-        Command::Status(args) => runtime()?.block_on(status::status(args, &mut output)),
+        Command::Status { twin, until } => {
+            runtime()?.block_on(status::status(twin, until, &mut output))
+        }
         Command::Discover(args) => runtime()?.block_on(discover::discover(&args, &mut output)),
         Command::Readings(args) => readings::readings(&args, &mut output),
         Command::Record(args) => runtime()?.block_on(record::record(&args, &mut output)),

@@ -7,18 +7,25 @@ use std::{
 
 use comfy_table::{CellAlignment, Table, presets};
 use cutwin_cutting::significant;
+use cutwin_plant::Units;
 use serde::Serialize;
 
 use crate::aside::aside;
 
 pub(crate) struct Output {
     pub(crate) is_json: bool,
+    /// Of the tables. JSON is always metric.
+    pub(crate) units: Units,
     writer: BufWriter<Stdout>,
 }
 
 impl Output {
     pub(crate) fn new(is_json: bool) -> Self {
-        Self { is_json, writer: BufWriter::with_capacity(1 << 16, io::stdout()) }
+        Self {
+            is_json,
+            units: Units::Metric,
+            writer: BufWriter::with_capacity(1 << 16, io::stdout()),
+        }
     }
 
     pub(crate) fn line(&mut self, text: impl Display) -> anyhow::Result<()> {
@@ -37,6 +44,11 @@ impl Output {
     /// Each remark on a line, after its kind.
     pub(crate) fn each(&mut self, kind: &str, remarks: &[String]) -> anyhow::Result<()> {
         remarks.iter().try_for_each(|remark| self.summary(format_args!("{kind}: {remark}")))
+    }
+
+    pub(crate) fn model_warnings(&mut self, warnings: &[String]) -> anyhow::Result<()> {
+        let restated: Vec<String> = warnings.iter().map(|one| self.units.restated(one)).collect();
+        self.each("warning", &restated)
     }
 
     pub(crate) fn json(&mut self, value: &impl Serialize) -> anyhow::Result<()> {
@@ -61,7 +73,9 @@ impl Output {
         let mut table = Table::new();
         table
             .load_style(presets::NOTHING)
-            .set_header(headings.iter().map(|heading| heading.trim_start_matches('>')))
+            .set_header(
+                headings.iter().map(|heading| self.heading(heading.trim_start_matches('>'))),
+            )
             .add_rows(rows);
         if table.is_empty() {
             return Ok(());
@@ -75,6 +89,16 @@ impl Output {
             });
         }
         self.line(format_args!("{}\n", table.trim_fmt()))
+    }
+
+    /// A metric unit in braces becomes the reader's own: `Wear, {mm}`.
+    pub(crate) fn heading(&self, text: &str) -> String {
+        let unit =
+            text.rsplit_once('{').and_then(|(before, rest)| Some((before, rest.split_once('}')?)));
+        match unit {
+            Some((before, (unit, after))) => format!("{before}{}{after}", self.units.unit(unit)),
+            None => text.to_owned(),
+        }
     }
 
     /// For a line that another program waits for.

@@ -7,7 +7,7 @@ use cutwin_api::{
     v1::{FeedOverride, LearntOperation, MachineEvent, machine_event::Kind},
 };
 use cutwin_gateway::{Library, Outcome, Reader, Refusal, State, put_in_force};
-use cutwin_plant::{Machine, NameError, Plant, check_name, excerpt};
+use cutwin_plant::{Machine, NameError, Plant, Units, check_name, excerpt};
 use cutwin_step::{Chain, Event, MachineState, Outputs};
 
 use crate::services;
@@ -68,6 +68,10 @@ impl Pipeline {
 
     pub(crate) fn with_no_plant_file() -> Self {
         Self { discovers_machines: true, ..Self::new(Arc::new(Plant::of_one_machine(""))) }
+    }
+
+    pub(crate) fn units(&self) -> Units {
+        self.plant.units
     }
 
     pub(crate) fn site(&self) -> &str {
@@ -138,6 +142,18 @@ impl Pipeline {
         self.machines.values().flat_map(of_machine).collect()
     }
 
+    #[cfg(test)]
+    pub(crate) fn shift_ahead(
+        &self,
+        machine: &str,
+        horizon_s: f64,
+    ) -> Option<cutwin_api::v1::ShiftAhead> {
+        let states = self.followers.chain.states::<cutwin_dispersion::State>()?;
+        let states = cutwin_step::lock(&states);
+        let own = states.get(machine)?;
+        Some(own.state.shift_ahead(own.running()?, horizon_s))
+    }
+
     pub(crate) fn take_override(&mut self, machine: &str) -> Option<FeedOverride> {
         self.machines.get_mut(machine)?.gateway.state.take_override()
     }
@@ -192,5 +208,6 @@ impl Followers {
         // Nobody is there to take these.
         out.alerts.clear();
         out.spool(Stage::Dispersion).clear();
+        out.spool(Stage::Advisor).clear();
     }
 }

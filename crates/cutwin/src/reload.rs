@@ -1,18 +1,15 @@
-//! Gives a server each new version of its plant file, and keeps the old one if the new one fails.
+//! Gives a server each new version of its plant file, joined with the console's changes, and keeps
+//! the old one if the new one fails.
 //!
 //! An edit of machines or operations is taken up as the server runs. One of its own addresses, peers
 //! or accounts starts it anew, in a new runtime. To drop the old runtime ends every task and
 //! connection, so nothing can hold a state file or answer a call under the old terms.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    sync::Arc,
-    time::Duration,
-};
+use std::{fs, sync::Arc, time::Duration};
 
-use cutwin_plant::Plant;
-use cutwin_sources::load_plant;
+use cutwin_api::time;
+use cutwin_console::SetUpDesk;
+use cutwin_plant::{Plant, SetUpFiles};
 use tokio::{
     runtime::Builder,
     sync::{Notify, watch},
@@ -55,21 +52,29 @@ struct Edit {
 }
 
 struct PlantFile {
-    path: PathBuf,
-    /// As last tried.
-    bytes: Option<Vec<u8>>,
+    desk: SetUpDesk,
+    /// Of the plant file and of the console's changes, as last tried.
+    bytes: [Option<Vec<u8>>; 2],
     hangup: Arc<Notify>,
     error: watch::Sender<String>,
 }
 
+fn bytes_of(files: &SetUpFiles) -> [Option<Vec<u8>>; 2] {
+    [files.plant.clone(), files.changes_path()].map(|path| fs::read(path?).ok())
+}
+
 impl PlantFile {
-    /// Returns whether it was asked for.
+    /// Returns whether a restart was asked for.
     async fn changed(&mut self) -> bool {
         let mut last = self.bytes.clone();
         loop {
-            let is_asked = tokio::time::timeout(LOOK_EVERY, self.hangup.notified()).await.is_ok();
-            let bytes = fs::read(&self.path).ok();
-            if is_asked || (bytes != self.bytes && bytes == last) {
+            let (is_asked, is_whole) = tokio::select! {
+                () = self.hangup.notified() => (true, true),
+                () = self.desk.changed.notified() => (false, true),
+                () = tokio::time::sleep(LOOK_EVERY) => (false, false),
+            };
+            let bytes = bytes_of(&self.desk.files);
+            if is_asked || (bytes != self.bytes && (is_whole || bytes == last)) {
                 self.bytes = bytes;
                 return is_asked;
             }
@@ -77,11 +82,14 @@ impl PlantFile {
         }
     }
 
+    fn load(&self) -> anyhow::Result<Plant> {
+        Ok(self.desk.files.load(time::now_us())?.plant)
+    }
+
     async fn next(&mut self, server: &impl Server) -> Edit {
         loop {
             let is_restart_asked = self.changed().await;
-            let loaded = load_plant(&self.path).map_err(Into::into);
-            match loaded.and_then(|plant| server.vet(&plant).map(|()| plant)) {
+            match self.load().and_then(|plant| server.vet(&plant).map(|()| plant)) {
                 Ok(plant) => return Edit { plant: Arc::new(plant), is_restart_asked },
                 Err(error) => self.refuse(&error),
             }
@@ -101,7 +109,7 @@ impl PlantFile {
     }
 }
 
-pub(crate) fn serve(path: &Path, server: &impl Server) -> anyhow::Result<()> {
+pub(crate) fn serve(desk: &SetUpDesk, server: &impl Server) -> anyhow::Result<()> {
     let stop = CancellationToken::new();
     let hangup = Arc::new(Notify::new());
     let signals = Builder::new_multi_thread().worker_threads(1).enable_io().build()?;
@@ -117,12 +125,12 @@ pub(crate) fn serve(path: &Path, server: &impl Server) -> anyhow::Result<()> {
     })?;
 
     let mut file = PlantFile {
-        path: path.into(),
-        bytes: fs::read(path).ok(),
+        desk: desk.clone(),
+        bytes: bytes_of(&desk.files),
         hangup,
         error: watch::Sender::default(),
     };
-    let mut plant = Arc::new(load_plant(path)?);
+    let mut plant = Arc::new(file.load()?);
     let mut fallback: Option<Arc<Plant>> = None;
     server.vet(&plant)?;
     loop {

@@ -1,5 +1,6 @@
 //! `cutwin report`.
 
+use cutwin_plant::Units;
 use cutwin_report::{
     MachineReport, PAGE_MARK, ProgramReport, Tally, TimeZone, ToolReport, page,
     words::{self, counted, duration, known_duration, percent},
@@ -57,7 +58,7 @@ fn print_machine(machine: &MachineReport, output: &mut Output) -> anyhow::Result
         ["Program", ">Cycles", ">Usual cycle", ">8 in 10 took", ">Usual wait", ">Cutting"];
     output.table(headings, machine.programs.iter().map(program_row))?;
     let headings = ["Tool", ">Cutting", ">Visits", ">Usual speed", ">Usual feed", ">Usual load"];
-    output.table(headings, machine.tools.iter().map(tool_row))?;
+    output.table(headings, machine.tools.iter().map(|tool| tool_row(tool, machine.units)))?;
     let headings = ["Program", "Tool", ">Unusual visits", "The latest", "Its load"];
     output.table(headings, machine.programs.iter().flat_map(unusual_rows))?;
 
@@ -107,7 +108,7 @@ fn unusual_rows(program: &ProgramReport) -> impl Iterator<Item = [String; 5]> {
     })
 }
 
-fn tool_row(tool: &ToolReport) -> [String; 6] {
-    let [speed, feed, load] = words::regime(&tool.regime);
+fn tool_row(tool: &ToolReport, units: Units) -> [String; 6] {
+    let [speed, feed, load] = words::regime(&tool.regime, units);
     [tool.tool.clone(), duration(tool.cutting_s), tool.visits.to_string(), speed, feed, load]
 }

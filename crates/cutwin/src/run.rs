@@ -4,6 +4,8 @@ use std::{cell::RefCell, sync::Arc};
 
 use cutwin_access::Accounts;
 use cutwin_api::Stage;
+use cutwin_bus::DataDir;
+use cutwin_console::SetUpDesk;
 use cutwin_plant::{Broker, Plant};
 use tokio::sync::watch;
 
@@ -16,14 +18,21 @@ use crate::{
 };
 
 pub(crate) fn run(args: &Run, output: &mut Output) -> anyhow::Result<()> {
-    reload::serve(
-        &args.plant,
-        &Runner { args, broker: OwnBroker::default(), output: RefCell::new(output) },
-    )
+    let desk = SetUpDesk::new(args.plant.clone(), Some(args.data_dir.clone()));
+    let has_state = !DataDir(args.data_dir.clone()).cells().is_empty();
+    if args.plant.is_none() && has_state && !desk.files.is_all_in_data_dir()? {
+        return Err(refused(format!(
+            "{} was last run with a plant file; give --plant, or another --data-dir",
+            args.data_dir.display()
+        )));
+    }
+    let broker = OwnBroker::new(args.broker, args.plant.is_none());
+    reload::serve(&desk, &Runner { args, desk: &desk, broker, output: RefCell::new(output) })
 }
 
 struct Runner<'a> {
     args: &'a Run,
+    desk: &'a SetUpDesk,
     broker: OwnBroker,
     output: RefCell<&'a mut Output>,
 }
@@ -76,7 +85,11 @@ impl reload::Server for Runner<'_> {
             addresses += &format!(" metrics={url}");
         }
         if args.console.is_some() || (args.only.is_empty() && args.cell.is_empty()) {
-            addresses += &format!(" console={}", twin.serve_console(args.console).await?.url);
+            let url = twin.serve_console(args.console, Some(self.desk.clone())).await?.url;
+            if plant.machines.is_empty() {
+                tracing::info!("open {url} to add a machine");
+            }
+            addresses += &format!(" console={url}");
         }
         let mut running = Running { twin, addresses, unannounced: None };
         running.announce(&plant, &share);

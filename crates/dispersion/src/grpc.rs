@@ -1,9 +1,10 @@
 use std::pin::Pin;
 
+use cutwin_api::checked;
 use cutwin_api::v1::{
-    ForecastRequest, ForecastResponse, ListAlertsRequest, ListAlertsResponse, ListFeaturesRequest,
-    ListFeaturesResponse, ListSizeChartsRequest, ListSizeChartsResponse, WatchAlertsRequest,
-    WatchAlertsResponse,
+    ForecastRequest, ForecastResponse, GetShiftAheadRequest, GetShiftAheadResponse,
+    ListAlertsRequest, ListAlertsResponse, ListFeaturesRequest, ListFeaturesResponse,
+    ListSizeChartsRequest, ListSizeChartsResponse, WatchAlertsRequest, WatchAlertsResponse,
     dispersion_service_server::{DispersionService, DispersionServiceServer},
 };
 use cutwin_bus::Directory;
@@ -14,6 +15,9 @@ use tokio_stream::{Stream, StreamExt, wrappers::BroadcastStream};
 use tonic::{Request, Response, Status};
 
 use crate::State;
+
+const USUAL_HORIZON_S: f64 = 8.0 * 3600.0;
+const HORIZONS_S: std::ops::RangeInclusive<f64> = 60.0..=7.0 * 86_400.0;
 
 pub fn grpc(
     directory: Directory<State>,
@@ -74,6 +78,23 @@ impl DispersionService for GrpcServer {
         forecast(&operation, learnt, request)
             .map(Response::new)
             .map_err(|why| Status::invalid_argument(why.to_string()))
+    }
+
+    async fn get_shift_ahead(
+        &self,
+        request: Request<GetShiftAheadRequest>,
+    ) -> Result<Response<GetShiftAheadResponse>, Status> {
+        let GetShiftAheadRequest { machine, horizon_s } = request.into_inner();
+        let horizon_s = checked("horizon_s", horizon_s, HORIZONS_S)
+            .map_err(|why| Status::invalid_argument(why.to_string()))?
+            .unwrap_or(USUAL_HORIZON_S);
+        let directory = self.directory.clone();
+        // A large plant takes a second, which must not hold up the stream of events.
+        let working = tokio::task::spawn_blocking(move || {
+            directory.collect(&machine, |machine, state| [state.shift_ahead(machine, horizon_s)])
+        });
+        let machines = working.await.map_err(|why| Status::internal(why.to_string()))??;
+        Ok(Response::new(GetShiftAheadResponse { machines }))
     }
 
     async fn watch_alerts(

@@ -19,6 +19,8 @@ const FIRST_READING_WITHIN: u32 = 3;
 /// A gauge is stuck once its run of equal readings is less likely than this.
 const STUCK_CHANCE: f64 = 1e-6;
 const GAUGE_STEPS_MM: [f64; 3] = [0.01, 0.005, 0.002];
+/// 0.001, 0.0005 and 0.0001 in.
+const INCH_STEPS_MM: [f64; 3] = [0.0254, 0.0127, 0.00254];
 const READINGS_TO_KNOW_A_GAUGE: f64 = 10.0;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -53,12 +55,15 @@ pub(crate) struct Repeats {
     readings: f64,
     /// How many readings each of [`GAUGE_STEPS_MM`] has divided, running.
     divided: [u32; GAUGE_STEPS_MM.len()],
+    divided_in_inches: [u32; INCH_STEPS_MM.len()],
 }
 
 impl Repeats {
     /// Returns whether the reading is exactly the last one.
     pub(crate) fn add(&mut self, size_mm: f64) -> bool {
-        for (divided, step_mm) in self.divided.iter_mut().zip(GAUGE_STEPS_MM) {
+        let metric = self.divided.iter_mut().zip(GAUGE_STEPS_MM);
+        for (divided, step_mm) in metric.chain(self.divided_in_inches.iter_mut().zip(INCH_STEPS_MM))
+        {
             let steps = size_mm / step_mm;
             *divided =
                 if (steps - steps.round()).abs() < 1e-6 { divided.saturating_add(1) } else { 0 };
@@ -76,14 +81,16 @@ impl Repeats {
 
     /// 0 unless the gauge is a coarse one.
     pub(crate) fn step_mm(&self) -> f64 {
-        let known =
-            self.divided.iter().position(|count| f64::from(*count) >= READINGS_TO_KNOW_A_GAUGE);
-        known.map_or(0.0, |index| GAUGE_STEPS_MM[index])
+        let metric = self.divided.iter().zip(GAUGE_STEPS_MM);
+        let mut steps = metric.chain(self.divided_in_inches.iter().zip(INCH_STEPS_MM));
+        let known = steps.find(|(count, _)| f64::from(**count) >= READINGS_TO_KNOW_A_GAUGE);
+        known.map_or(0.0, |(_, step_mm)| step_mm)
     }
 
     pub(crate) fn is_stuck(&self) -> bool {
         let chance = (self.equal + 1.0) / (self.readings + 2.0);
-        let is_coarse = f64::from(self.divided[1]) > f64::from(self.run) + READINGS_TO_KNOW_A_GAUGE;
+        let divided = self.divided[1].max(self.divided_in_inches[1]);
+        let is_coarse = f64::from(divided) > f64::from(self.run) + READINGS_TO_KNOW_A_GAUGE;
         !is_coarse
             && self.readings >= READINGS_TO_KNOW_A_GAUGE
             && chance.powi(self.run) < STUCK_CHANCE

@@ -6,7 +6,7 @@ use cutwin_api::{
     v1::{Finish, ToolWear},
 };
 use cutwin_cutting::{
-    Usual,
+    Cut, Usual,
     size::{Conditions, Outlook, Tracker, warmth_after},
 };
 use cutwin_plant::{Feature, Operation};
@@ -17,6 +17,7 @@ use crate::rhythm::Rhythm;
 /// The forecast looks this far ahead, at least and at most.
 const FEWEST_PARTS_AHEAD: usize = 20;
 const MOST_PARTS_AHEAD: usize = 300;
+const PARTS_TO_TIME: u32 = 3;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,6 +33,10 @@ pub(crate) struct Tool {
     pub(crate) cut_per_part_s: Usual,
     /// The bounds of the life of the latest edge while it was fresh, over the best guess.
     pub(crate) fresh_life_shares: Option<[f64; 2]>,
+    /// That best guess, if it rested on anything.
+    pub(crate) fresh_life_s: Option<f64>,
+    /// Over the latest edge that made a few parts. A tool with no operation has no other figure.
+    pub(crate) mean_cut_per_part_s: Option<f64>,
 }
 
 impl Tool {
@@ -67,6 +72,12 @@ impl Tool {
         if (is_new || self.wear.is_none()) && wear.life_left_s > 0.0 {
             self.fresh_life_shares =
                 Some([wear.life_left_low_s, wear.life_left_high_s].map(|s| s / wear.life_left_s));
+            self.fresh_life_s = Some(wear.cutting_s + wear.life_left_s)
+                .filter(|_| wear.basis_of_life().gives_life());
+        }
+        let has_made_part = self.wear.as_ref().is_some_and(|old| old.parts < wear.parts);
+        if has_made_part && wear.parts >= PARTS_TO_TIME {
+            self.mean_cut_per_part_s = Some(wear.cutting_s / f64::from(wear.parts));
         }
         self.wear = Some(wear.clone());
         self.finish = finish.clone();
@@ -118,6 +129,20 @@ impl Tool {
                 .is_some_and(|usual_s| self.cut_in_this_part_s > usual_s / 2.0)
     }
 
+    /// The cut of an operation, the wear to step on from, and its pace.
+    pub(crate) fn course(&self, operation: &Operation) -> (Cut, f64, f64) {
+        let programmed =
+            || operation.cut(operation.programmed.speed_m_min, operation.programmed.feed_mm_rev);
+        match &self.wear {
+            Some(wear) if wear.operation == operation.id => {
+                (operation.cut(wear.speed_m_min, wear.feed_mm_rev), self.smooth_vb_mm, wear.pace)
+            }
+            // The regime that is reported is that of the tool's final pass.
+            Some(wear) => (programmed(), self.smooth_vb_mm, wear.pace),
+            None => (programmed(), 0.0, 1.0),
+        }
+    }
+
     /// What physics expects of the part just made, and then of each to come until the edge is worn out.
     pub(crate) fn conditions<'a>(
         &self,
@@ -125,19 +150,7 @@ impl Tool {
         feature: &'a Feature,
         rhythm: &Rhythm,
     ) -> impl Iterator<Item = Conditions> + use<'a> {
-        let programmed = operation.programmed;
-        let (cut, mut vb_mm, pace) = match &self.wear {
-            Some(wear) if wear.operation == operation.id => {
-                (operation.cut(wear.speed_m_min, wear.feed_mm_rev), self.smooth_vb_mm, wear.pace)
-            }
-            // The regime that is reported is that of the tool's final pass.
-            Some(wear) => (
-                operation.cut(programmed.speed_m_min, programmed.feed_mm_rev),
-                self.smooth_vb_mm,
-                wear.pace,
-            ),
-            None => (operation.cut(programmed.speed_m_min, programmed.feed_mm_rev), 0.0, 1.0),
-        };
+        let (cut, mut vb_mm, pace) = self.course(operation);
         let per_part_s = self.cut_per_part_s.value().unwrap_or(0.0);
         let mut to_cut_s = (per_part_s - self.cut_in_this_part_s).max(0.0);
         let mut warmth = rhythm.warmth;

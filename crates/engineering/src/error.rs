@@ -22,6 +22,8 @@ pub enum RequestError {
     #[error(transparent)]
     Header(#[from] HeaderError),
 
+    #[error("{0} is not turning, boring or milling, so no law gives its finish")]
+    NoLawOfFinish(String),
     #[error("there is no target")]
     NoTarget,
     #[error("the columns differ in length")]

@@ -64,8 +64,17 @@ pub fn forecast(
     let pace = latest.map_or(1.0, |wear| wear.pace);
     let mut moments = wear_out(operation, &cut, pace, life_shares);
     let wear_life_min = moments[STEPS].time_min;
-    let (ra_model, mut warnings) =
-        add_roughness(&mut moments, operation, &learnt.finish, speed_m_min, feed_mm_rev);
+    let (ra_model, mut warnings) = match operation.method.has_finish() {
+        true => add_roughness(&mut moments, operation, &learnt.finish, speed_m_min, feed_mm_rev),
+        false => Default::default(),
+    };
+    let has_life = latest
+        .map_or(operation.spec.origins.life.is_typed(), |wear| wear.basis_of_life().gives_life());
+    if !has_life {
+        warnings.push(
+            "the tool's life in minutes is not known yet, so every time here is assumed".into(),
+        );
+    }
     warnings
         .extend(operation.force_warnings.iter().map(|why| format!("force is extrapolated: {why}")));
 
@@ -114,6 +123,7 @@ pub fn forecast(
 /// Steps wear, force and temperature to the limit of wear.
 fn wear_out(operation: &Operation, cut: &Cut, pace: f64, life_shares: [f64; 2]) -> Vec<EdgeMoment> {
     let law = &operation.wear_law;
+    let method = operation.method;
     // In even steps of usage. Away from the programmed regime, their times differ a little.
     let usages = (0..=STEPS).map(|step| step as f64 / STEPS as f64);
     let moment = |time_s: &mut f64, usage: f64| {
@@ -124,9 +134,9 @@ fn wear_out(operation: &Operation, cut: &Cut, pace: f64, life_shares: [f64; 2]) 
             vb_mm,
             vb_low_mm: law.vb_mm(usage / life_shares[1]),
             vb_high_mm: law.vb_mm(usage / life_shares[0].max(0.1)),
-            force_n: forces.cutting_n,
-            radial_force_n: forces.radial_n,
-            temperature_c: cut.temperature_c(vb_mm),
+            force_n: if method.has_force() { forces.cutting_n } else { 0.0 },
+            radial_force_n: if method.has_temperature() { forces.radial_n } else { 0.0 },
+            temperature_c: if method.has_temperature() { cut.temperature_c(vb_mm) } else { 0.0 },
             ..EdgeMoment::default()
         };
         *time_s += 1.0 / STEPS as f64 / (pace * law.usage_per_s(cut, vb_mm));

@@ -1,7 +1,7 @@
 //! Plans a job, and puts the result in the API's terms.
 
 use cutwin_api::v1::{LimitEasing, LimitReserve, PlanResponse, RegimeChart, RegimePath};
-use cutwin_cutting::plan::{Chart, Conflict, Corner, Criterion, Reserve};
+use cutwin_cutting::plan::{Chart, Conflict, Corner, Criterion, Curve, Plan, Reserve};
 use cutwin_plant::JobFile;
 
 pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
@@ -13,6 +13,7 @@ pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
     };
     let common = PlanResponse {
         criterion: criterion.into(),
+        units: file.units.map(|units| units.name().into()).unwrap_or_default(),
         unchecked: job.unchecked().into_iter().map(str::to_owned).collect(),
         laws: file.sources.iter().map(|(key, source)| ((*key).into(), source.clone())).collect(),
         ..PlanResponse::default()
@@ -25,6 +26,10 @@ pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
             speed_m_min: Some(plan.speed_m_min),
             time_min: Some(plan.time_min),
             tool_life_min: plan.life_min,
+            force_n: at(&job.laws.cutting_force_n, &plan),
+            torque_nm: at(&job.laws.cutting_force_n, &plan)
+                .map(|force_n| force_n * job.diameter_mm / 2000.0),
+            power_kw: at(&job.laws.power_kw, &plan),
             cost: plan.cost,
             binding: plan.reserves.iter().filter(|r| r.binds).map(|r| r.name.into()).collect(),
             limits: plan.reserves.iter().map(reserve).collect(),
@@ -38,6 +43,10 @@ pub fn plan(file: &JobFile, with_chart: bool) -> PlanResponse {
         },
     };
     PlanResponse { chart: with_chart.then(|| chart(job.chart(&answer.conflict))), ..answer }
+}
+
+fn at(law: &Option<Curve>, plan: &Plan) -> Option<f64> {
+    law.as_ref().map(|law| law.at(plan.speed_m_min, plan.feed_mm_rev))
 }
 
 fn reserve(reserve: &Reserve) -> LimitReserve {

@@ -5,7 +5,7 @@ use cutwin_api::{
     v1::{PredictRequest, PredictResponse},
 };
 use cutwin_cutting::{
-    Roughness, Z_90,
+    Cut, Regime, Roughness, Setup, Z_90,
     emf::READING_RANGE_MV,
     finish::{Calibration, Gains},
     fit::Inputs,
@@ -14,7 +14,7 @@ use cutwin_cutting::{
     power_law::{Group, LOG_DEVIATION, Laws, Stage},
     significant,
 };
-use cutwin_plant::{Catalogue, Operation, SavedModel, excerpt};
+use cutwin_plant::{Catalogue, Operation, SavedModel, Stock, excerpt};
 
 use crate::RequestError;
 
@@ -44,9 +44,21 @@ pub fn predict(
     if request.vb_mm.is_some() {
         return Err(RequestError::WearWithoutTool);
     }
-    let roughness = described(request, catalogue)?;
+    let (roughness, stock) = described(request, catalogue)?;
     let mut answer =
         answer(request, &roughness, 0.0, |speed, feed| roughness.log_deviation(speed, feed))?;
+    if let Some(stock) = stock {
+        let inputs = &roughness.inputs;
+        let depth_mm = inputs.depth_mm.unwrap_or(roughness.laws.fitted_depth_mm());
+        let setup = Setup {
+            material: stock.material,
+            hardness_hv: inputs.hardness_hv,
+            ..Operation::assumed().setup
+        };
+        let regime = Regime { speed_m_min: answer.speed_m_min, feed_mm_rev: answer.feed, depth_mm };
+        answer.force_n = Some(Cut::new(&setup, regime).forces(0.0).cutting_n);
+        answer.depth_mm = Some(depth_mm);
+    }
     if request.emf_mv.is_some() {
         [answer.sm_mm, answer.sm_low_mm, answer.sm_high_mm] = [None; 3];
         [answer.pz_n, answer.pz_low_n, answer.pz_high_n] = [None; 3];
@@ -84,6 +96,9 @@ pub fn predict_for_tool(
     if rest != PredictRequest::default() {
         return Err(RequestError::GivenByOperation);
     }
+    if !operation.method.has_finish() {
+        return Err(RequestError::NoLawOfFinish(operation.id.clone()));
+    }
     checked("the thermo-EMF", emf_mv, READING_RANGE_MV)?;
     let vb_mm = checked("the wear", vb_mm, possible::VB_MM)?.or(latest.map(|last| last.vb_mm));
     let worn = vb_mm.unwrap_or(0.0) / operation.life.vb_max_mm;
@@ -101,7 +116,13 @@ pub fn predict_for_tool(
     if request.vb_mm.is_some() && calibration.readings() == 0 {
         answer.warnings.push("what wear does to Ra is not known until Ra has been measured".into());
     }
-    Ok(PredictResponse { readings: calibration.readings(), ..answer })
+    let cut = operation.cut(answer.speed_m_min, answer.feed * roughness.inputs.teeth);
+    Ok(PredictResponse {
+        readings: calibration.readings(),
+        force_n: Some(cut.forces(vb_mm.unwrap_or(0.0)).cutting_n),
+        depth_mm: Some(operation.programmed.depth_mm),
+        ..answer
+    })
 }
 
 fn answer(
@@ -155,23 +176,29 @@ fn answer(
         pz_n,
         pz_low_n,
         pz_high_n,
+        force_n: None,
+        depth_mm: None,
         readings: 0,
         warnings: roughness.warnings(speed_m_min, feed_mm_rev),
     })
 }
 
-/// The model, and the cut, that a request with no tool describes.
-fn described(request: &PredictRequest, catalogue: &Catalogue) -> Result<Roughness, RequestError> {
+/// The model of the cut that a request with no tool describes, and its material if that is known.
+fn described(
+    request: &PredictRequest,
+    catalogue: &Catalogue,
+) -> Result<(Roughness, Option<Stock>), RequestError> {
     let stage = choice("the stage", &request.stage, &Stage::NAMES)?.ok_or(RequestError::NoStage)?;
     let processes = [("turning", false), ("milling", true)];
     let is_milling = choice("the process", &request.process, &processes)?.unwrap_or(false);
-    let stock = given(&request.material).map(|name| catalogue.materials.find(name)).transpose()?;
+    let stock = given(&request.material).map(|name| catalogue.material(name)).transpose()?;
+    let stock = stock.as_ref();
     let grade = given(&request.grade).map(|name| catalogue.grades.find(name)).transpose()?;
     let group = choice("the group", &request.group, &[("P", Group::P), ("M", Group::M)])?
         .or(stock.map(|stock| stock.class.group().unwrap_or(Group::P)));
     let hardness = given(&request.hardness).map(str::parse::<Vickers>).transpose();
     let hardness_hv = (hardness.map_err(RequestError::Hardness)?.map(|hv| hv.0))
-        .or(stock.map(|stock| stock.material.hardness_hv));
+        .or(stock.map(|stock| stock.hardness_hv()));
     let conductivity = checked("the conductivity", request.conductivity_w_mk, 1.0..=2000.0)?
         .or(grade.map(|grade| grade.conductivity_w_mk));
     let nose_radius_mm =
@@ -215,9 +242,14 @@ fn described(request: &PredictRequest, catalogue: &Catalogue) -> Result<Roughnes
         emf_mv,
     };
     let mut roughness = Roughness::published(laws, inputs);
-    roughness.foreign_material = stock
-        .filter(|stock| stock.class.group().is_none())
-        .map(|stock| stock.names[0].as_str().into());
+    if let Some(stock) = stock {
+        Catalogue::compare_with_fitted(
+            &mut roughness,
+            &stock.names[0],
+            stock.class,
+            &stock.material,
+        );
+    }
     match given(&request.model).map(SavedModel::parse).transpose()? {
         Some(SavedModel::ThermoEmf(constants)) => roughness.emf = constants,
         Some(SavedModel::Fitted(_)) => {
@@ -225,7 +257,9 @@ fn described(request: &PredictRequest, catalogue: &Catalogue) -> Result<Roughnes
         }
         None => {}
     }
-    Ok(roughness)
+    let of_group = group.and_then(|group| catalogue.material(group.fitted_steel()).ok());
+    let stock = stock.or(of_group.as_ref()).filter(|_| hardness_hv.is_some());
+    Ok((roughness, stock.map(|named| **named)))
 }
 
 fn given(text: &str) -> Option<&str> {

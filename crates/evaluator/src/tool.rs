@@ -116,6 +116,19 @@ impl Tool {
     }
 
     pub(crate) fn evaluate(&mut self, operation: &Operation, wear: &ToolWear) -> Finish {
+        if !operation.method.has_finish() {
+            self.last = None;
+            self.finish = Finish {
+                machine: wear.machine.clone(),
+                tool: wear.tool.clone(),
+                time_us: wear.time_us,
+                assumed: !operation.is_described(),
+                fresh_edge_holds: true,
+                ..Finish::default()
+            };
+            self.vibration.describe(&mut self.finish);
+            return self.finish.clone();
+        }
         let ToolWear { speed_m_min, feed_mm_rev, vb_mm, .. } = *wear;
         let roughness = self.roughness(operation);
         let worn = vb_mm / operation.life.vb_max_mm;

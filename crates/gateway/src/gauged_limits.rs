@@ -57,7 +57,9 @@ impl GaugedLimits {
                 return Err(unusable(feature, "the reading has none"));
             }
             let tolerance = limits.tolerance(feature)?;
-            tolerance.check_reading(gauge.value_mm).map_err(Refusal::AbsurdSize)?;
+            tolerance
+                .check_reading(gauge.value_mm)
+                .map_err(|why| Refusal::absurd(why, machine.units))?;
             feature
                 .build(tolerance, operation.setup.process)
                 .map_err(|why| unusable(feature, why))?;

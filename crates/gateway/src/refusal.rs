@@ -1,7 +1,8 @@
 //! Why an event, or a whole message, is refused. The text goes back to its sender.
 
 use cutwin_api::{MAX_MESSAGE_BYTES, OutOfRange, time};
-use cutwin_plant::{LookupError, NameError};
+use cutwin_cutting::size::AbsurdReading;
+use cutwin_plant::{LookupError, NameError, Units};
 
 use crate::{allowance, events::EVENTS_MAX, step::DISCOVERED_TOOLS_MAX};
 
@@ -56,7 +57,9 @@ pub enum Refusal {
     #[error("unit {0:?} must be \"s\" or \"parts\"")]
     UnknownLifeUnit(String),
     #[error("value_mm {0}")]
-    AbsurdSize(cutwin_cutting::size::AbsurdReading),
+    AbsurdSize(AbsurdReading),
+    #[error("{} is nowhere near {}{}; give the size itself, and inches as value_in", Units::Inch.size(.0.size_mm), Units::Inch.size(.0.aim_mm), .0.likeness)]
+    AbsurdInches(AbsurdReading),
     #[error(
         "report {0:?} is not one of gauge, offset, tool_change, wear, roughness and trial_pass"
     )]
@@ -76,4 +79,13 @@ pub enum Refusal {
     WildAcceleration(f32),
     #[error("vibration needs samples too, to tell the tool, its speed and whether it cuts")]
     VibrationAlone,
+}
+
+impl Refusal {
+    pub(crate) fn absurd(reading: AbsurdReading, units: Units) -> Self {
+        match units {
+            Units::Metric => Self::AbsurdSize(reading),
+            Units::Inch => Self::AbsurdInches(reading),
+        }
+    }
 }

@@ -6,8 +6,8 @@ use cutwin_api::{
     Undone, checked, time,
     v1::{Acknowledge, Gauge, Sample, ToolLife, Vibration, machine_event::Kind},
 };
-use cutwin_cutting::{emf::READING_RANGE_MV, possible, size::Tolerance};
-use cutwin_plant::{Machine, Operation, check_name, excerpt, nearest};
+use cutwin_cutting::{emf::READING_RANGE_MV, possible, significant, size::Tolerance};
+use cutwin_plant::{Machine, Operation, Units, check_name, excerpt, nearest};
 
 use crate::{Refusal, execution::Execution, frames};
 
@@ -168,7 +168,9 @@ fn maker<'m>(
     let mut absurd = None;
     let mut best: Option<((bool, bool, i64), &Operation)> = None;
     for (operation, feature) in machine.makers_of(id) {
-        if let Some(Err(why)) = reading.map(|reading| is_of(reading, &feature.control.tolerance)) {
+        if let Some(Err(why)) =
+            reading.map(|reading| is_of(reading, &feature.control.tolerance, machine.units))
+        {
             absurd.get_or_insert(why);
             continue;
         }
@@ -188,11 +190,12 @@ fn maker<'m>(
     }
 }
 
-fn is_of(reading: &Gauge, tolerance: &Tolerance) -> Result<(), Refusal> {
+fn is_of(reading: &Gauge, tolerance: &Tolerance, units: Units) -> Result<(), Refusal> {
     let limits_mm = [reading.drawing_min_mm, reading.drawing_max_mm];
     if !tolerance.could_be(reading.drawing_nominal_mm, limits_mm) {
         let spoken = |limits_mm: [Option<f64>; 2]| {
-            let given: Vec<String> = limits_mm.iter().flatten().map(f64::to_string).collect();
+            let figure = |limit_mm: &f64| significant(units.value(*limit_mm, "mm"), 9).to_string();
+            let given: Vec<String> = limits_mm.iter().flatten().map(figure).collect();
             given.join(" to ")
         };
         let has_both = limits_mm.iter().all(Option::is_some);
@@ -202,7 +205,7 @@ fn is_of(reading: &Gauge, tolerance: &Tolerance) -> Result<(), Refusal> {
             own: spoken([tolerance.min_mm(), tolerance.max_mm()]),
         });
     }
-    tolerance.check_reading(reading.value_mm).map_err(Refusal::AbsurdSize)
+    tolerance.check_reading(reading.value_mm).map_err(|why| Refusal::absurd(why, units))
 }
 
 fn name(field: &'static str, text: &str) -> Result<(), Refusal> {

@@ -120,7 +120,11 @@ impl Service for Historian {
                     .number("change_mm", offset.change_mm)
                     .text(
                         "message",
-                        &format!("{} moved by {:+} mm", offset.feature, offset.change_mm),
+                        &format!(
+                            "{} moved by {}",
+                            offset.feature,
+                            machine.units.signed(offset.change_mm)
+                        ),
                     ),
                 Body::ToolChange(_) => line("tool_change")
                     .number("count", 1.0)
@@ -219,11 +223,12 @@ fn flank_wear(line: Line, wear: &ToolWear) -> Line {
 }
 
 fn modelled(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
-    line.number("force_n", wear.force_n)
-        .number("temperature_c", wear.temperature_c)
-        .number("ra_um", finish.ra_um)
-        .number("sm_mm", finish.sm_mm)
-        .number("pz_n", finish.pz_n)
+    let by_law = |law: &str, figure: f64| Some(figure).filter(|_| wear.has_law_for(law));
+    line.number("force_n", by_law("force_n", wear.force_n))
+        .number("temperature_c", by_law("temperature_c", wear.temperature_c))
+        .number("ra_um", by_law("ra_um", finish.ra_um))
+        .number("sm_mm", by_law("ra_um", finish.sm_mm))
+        .number("pz_n", by_law("ra_um", finish.pz_n))
 }
 
 fn forecast(line: Line, size: &SizeForecast) -> Line {

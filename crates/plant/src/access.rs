@@ -9,6 +9,8 @@ use crate::Secret;
 pub enum Right {
     Read,
     Act,
+    /// Change machines, sizes and cuts from the console.
+    SetUp,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

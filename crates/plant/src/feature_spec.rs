@@ -16,6 +16,9 @@ pub struct FeatureSpec {
     pub aim_mm: Option<f64>,
     pub side: Side,
     pub is_diameter: bool,
+    /// No offset moves it, as with the hole that a drill leaves.
+    #[serde(default)]
+    pub is_fixed: bool,
     /// With none, a lathe takes offsets on the diameter and a mill on the radius.
     pub radius_offsets: Option<bool>,
     pub policy: Policy,
@@ -36,9 +39,9 @@ impl FeatureSpec {
         let radius_offsets =
             self.is_diameter && self.radius_offsets.unwrap_or(process != Process::Turning);
         let usual = Control::new(tolerance, self.policy);
-        let control = Control {
-            resolution_mm: self.resolution_mm.unwrap_or(usual.resolution_mm)
-                * if radius_offsets { 2.0 } else { 1.0 },
+        let resolution_mm = self.resolution_mm.unwrap_or(usual.resolution_mm);
+        let mut control = Control {
+            resolution_mm: resolution_mm * if radius_offsets { 2.0 } else { 1.0 },
             // A person enters these, and must not be called for every micron.
             min_correction_mm: self.min_correction_mm.unwrap_or(tolerance.width_mm() / 10.0),
             max_correction_mm: self.max_correction_mm.unwrap_or(usual.max_correction_mm),
@@ -47,6 +50,9 @@ impl FeatureSpec {
             ..usual
         };
         control.check()?;
+        if self.is_fixed {
+            control.max_total_mm = 0.0;
+        }
         let physics = SizePhysics {
             side: self.side,
             diameter: self.is_diameter,

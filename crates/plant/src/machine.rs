@@ -11,7 +11,7 @@ use cutwin_cutting::Process;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Feature, FeatureSpec, LookupError, Operation, OperationSpec, Source, excerpt,
+    Feature, FeatureSpec, LookupError, Operation, OperationSpec, Source, Units, excerpt,
     spelling::{ToolCode, same_tool},
     tool_name,
 };
@@ -25,6 +25,8 @@ pub struct SetUp {
     pub cell: String,
     #[serde(default)]
     pub family: Option<String>,
+    #[serde(default)]
+    pub units: Units,
     pub timing: Timing,
     pub operations: Vec<OperationSpec>,
 }
@@ -53,6 +55,7 @@ pub struct Machine {
     pub cell: String,
     /// Machines of one family share what they learn of the same program and tool.
     pub family: Option<String>,
+    pub units: Units,
     pub timing: Timing,
     /// An id that the machine had before. It takes over that one's state.
     pub formerly: Option<String>,
@@ -106,23 +109,18 @@ impl Machine {
 
     /// A machine with every default, and no operations.
     pub fn new(id: &str) -> Self {
-        Self::with_operations(id, Self::DEFAULT_CELL, None, Timing::default(), Vec::new())
+        Self::from_set_up(id, &SetUp { cell: Self::DEFAULT_CELL.into(), ..SetUp::default() })
     }
 
     /// The set-up was checked when it was first stated, so it is not checked again.
     pub fn from_set_up(id: &str, set_up: &SetUp) -> Self {
         let operations =
             set_up.operations.iter().map(|spec| Arc::new(spec.clone().build().0)).collect();
-        Self::with_operations(id, &set_up.cell, set_up.family.clone(), set_up.timing, operations)
+        Self::with_operations(id, set_up, operations)
     }
 
-    pub(crate) fn with_operations(
-        id: &str,
-        cell: &str,
-        family: Option<String>,
-        timing: Timing,
-        all: Vec<Arc<Operation>>,
-    ) -> Self {
+    /// `all` stand in for the operations of `set_up`.
+    pub(crate) fn with_operations(id: &str, set_up: &SetUp, all: Vec<Arc<Operation>>) -> Self {
         let mut tools = HashMap::new();
         for operation in &all {
             let plain = tool_name(&operation.tool).unwrap_or_default();
@@ -132,9 +130,10 @@ impl Machine {
             |one: &Arc<Operation>| one.adaptive_feed.is_some() || one.advice.is_asked_for;
         let mut machine = Self {
             id: id.to_owned(),
-            cell: cell.to_owned(),
-            family,
-            timing,
+            cell: set_up.cell.clone(),
+            family: set_up.family.clone(),
+            units: set_up.units,
+            timing: set_up.timing,
             formerly: None,
             sources: Vec::new(),
             operations: Vec::new(),
@@ -156,6 +155,7 @@ impl Machine {
         SetUp {
             cell: self.cell.clone(),
             family: self.family.clone(),
+            units: self.units,
             timing: self.timing,
             operations: self
                 .all_operations

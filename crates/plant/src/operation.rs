@@ -12,7 +12,7 @@ use cutwin_cutting::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{LookupError, OperationSpec};
+use crate::{LookupError, Method, OperationSpec};
 
 /// What one tool does to one part, with all that follows from its [`OperationSpec`] worked out.
 #[derive(Clone, Debug)]
@@ -35,8 +35,7 @@ pub struct Operation {
     pub ra_max_um: Option<f64>,
     pub adaptive_feed: Option<AdaptiveFeed>,
     pub advice: Advice,
-    /// It cuts a thread, so its feed is never advised.
-    pub feed_is_pitch: bool,
+    pub method: Method,
     pub features: Vec<Feature>,
 }
 
@@ -209,7 +208,11 @@ impl Operation {
             _ if self.is_stand_in() => "no operation names this tool".to_owned(),
             keys => format!("operation {:?} has no {}", self.id, keys.join(", ")),
         };
-        let process = if self.setup.process == Process::Turning { "turning" } else { "milling" };
+        let process = match self.setup.process {
+            Process::Turning => "turning",
+            Process::Milling { .. } => "milling",
+            Process::Drilling => "drilling",
+        };
         Some(format!(
             "{lack}: assumed {process} {} at {speed_m_min:.0} m/min, {} mm/rev and {depth_mm} mm deep",
             self.spec.material.name,

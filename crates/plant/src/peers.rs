@@ -1,4 +1,4 @@
-//! The programs that the twin talks to: the broker, InfluxDB and the webhook.
+//! The programs that the twin talks to: the broker and InfluxDB.
 
 use std::{
     fmt,
@@ -133,13 +133,4 @@ pub enum InfluxApi {
         bucket: String,
         token: Option<Secret>,
     },
-}
-
-#[derive(Clone, Debug)]
-pub struct Webhook {
-    pub url: Url,
-    pub token: Option<Secret>,
-    pub tls: TlsFiles,
-    /// The kinds of alert to post; with none, all.
-    pub kinds: Vec<cutwin_api::AlertKind>,
 }

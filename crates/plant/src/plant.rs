@@ -7,7 +7,7 @@ use std::{
 use cutwin_api::{Stage, Stages};
 
 use crate::{
-    Account, Broker, Catalogue, InfluxDb, LookupError, Machine, Operation, Server, TlsFiles,
+    Account, Broker, Catalogue, InfluxDb, LookupError, Machine, Operation, Server, TlsFiles, Units,
     Webhook, excerpt, nearest,
 };
 
@@ -15,6 +15,7 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Plant {
     pub site: String,
+    pub units: Units,
     pub broker: Broker,
     pub grpc: Server,
     pub console: Server,
@@ -25,7 +26,9 @@ pub struct Plant {
     pub tls: TlsFiles,
     pub accounts: Vec<Account>,
     pub influxdb: Option<InfluxDb>,
-    pub webhook: Option<Webhook>,
+    pub webhooks: Vec<Webhook>,
+    /// How long the console's own history is kept.
+    pub logbook_days: u32,
     /// By name.
     pub machines: BTreeMap<String, Arc<Machine>>,
     /// By id, whether or not a machine runs them.
@@ -51,6 +54,7 @@ impl Plant {
         let machines = BTreeMap::from([(id.to_owned(), Arc::new(Machine::new(id)))]);
         Self {
             site: DEFAULT_SITE.into(),
+            units: Units::Metric,
             broker: Broker::default(),
             grpc: Server::default(),
             console: Server::default(),
@@ -59,7 +63,8 @@ impl Plant {
             tls: TlsFiles::default(),
             accounts: Vec::new(),
             influxdb: None,
-            webhook: None,
+            webhooks: Vec::new(),
+            logbook_days: LOGBOOK_DAYS,
             machines,
             operations: BTreeMap::new(),
             catalogue: Catalogue::built_in().clone(),
@@ -106,4 +111,5 @@ impl Plant {
     }
 }
 
+pub(crate) const LOGBOOK_DAYS: u32 = 14;
 pub(crate) const DEFAULT_SITE: &str = "plant";

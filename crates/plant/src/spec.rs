@@ -14,13 +14,15 @@ use cutwin_cutting::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AdaptiveFeed, Advice, Class, Feature, FeatureSpec, Operation, Origins, SavedModel,
+    AdaptiveFeed, Advice, Class, Feature, FeatureSpec, Method, Operation, Origins, SavedModel,
     catalogue::STEEL_MODULUS_MPA,
     operation::{TOOL_LIFE, USUAL_SETUP, usual_inputs, usual_stage},
 };
 
 /// A fitted force that is further than this from the usual one is in another unit.
 const FORCE_RATIOS: std::ops::RangeInclusive<f64> = 0.1..=10.0;
+/// Half of the usual point, 118°.
+const DRILL_LIP_DEG: f64 = 59.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OperationSpec {
@@ -30,7 +32,8 @@ pub struct OperationSpec {
     pub material: MaterialSpec,
     pub hardness_hv: Option<f64>,
     pub process: Process,
-    pub feed_is_pitch: bool,
+    #[serde(default)]
+    pub method: Method,
     pub diameter_mm: f64,
     pub programmed: Regime,
     pub constant_surface_speed: bool,
@@ -39,6 +42,9 @@ pub struct OperationSpec {
     pub ra_choice: RaChoice,
     pub force_model: Option<NamedModel>,
     pub life: ToolLife,
+    /// In place of a life in time. It becomes one once a part has been timed.
+    #[serde(default)]
+    pub life_parts: Option<u32>,
     pub ra_max_um: Option<f64>,
     pub adaptive_feed: Option<AdaptiveFeed>,
     pub advice: Advice,
@@ -132,7 +138,7 @@ impl OperationSpec {
             material,
             hardness_hv: None,
             process: Process::Turning,
-            feed_is_pitch: false,
+            method: Method::Plain,
             diameter_mm: USUAL_SETUP.diameter_mm,
             programmed: Regime { speed_m_min: 150.0, feed_mm_rev: 0.2, depth_mm: 1.0 },
             constant_surface_speed: true,
@@ -141,6 +147,7 @@ impl OperationSpec {
             ra_choice: RaChoice::default(),
             force_model: None,
             life: TOOL_LIFE,
+            life_parts: None,
             ra_max_um: None,
             adaptive_feed: None,
             advice: Advice::USUAL,
@@ -153,12 +160,20 @@ impl OperationSpec {
 
     /// The operation, and whatever is wrong with it. A model that is wrong is left out.
     pub fn build(self) -> (Operation, Vec<SpecError>) {
+        let is_drilling = self.process == Process::Drilling;
+        let depth_mm = if is_drilling { self.diameter_mm / 2.0 } else { self.programmed.depth_mm };
+        let programmed = Regime { depth_mm, ..self.programmed };
         let mut setup = Setup {
             process: self.process,
             material: self.material.constants,
             hardness_hv: self.hardness_hv.unwrap_or(self.material.constants.hardness_hv),
             diameter_mm: self.diameter_mm,
             clearance_deg: self.clearance_deg.unwrap_or(USUAL_SETUP.clearance_deg),
+            entering_angle_deg: if is_drilling {
+                DRILL_LIP_DEG
+            } else {
+                USUAL_SETUP.entering_angle_deg
+            },
             ..USUAL_SETUP
         };
         let mut roughness = self.published_roughness(&setup);
@@ -167,7 +182,7 @@ impl OperationSpec {
         errors.extend(self.ra_choice.apply(&mut roughness).err());
         let mut force_warnings = Vec::new();
         if let Some(model) = &self.force_model {
-            match match_force(model, &roughness, &mut setup, self.programmed) {
+            match match_force(model, &roughness, &mut setup, programmed) {
                 Ok(warnings) => force_warnings = warnings,
                 Err(error) => errors.push(error),
             }
@@ -177,18 +192,18 @@ impl OperationSpec {
             tool: self.tool.clone(),
             program: self.program.clone(),
             setup,
-            programmed: self.programmed,
+            programmed,
             constant_surface_speed: self.constant_surface_speed
                 || self.spindle_varies
                 || !(self.origins.speed.is_known() && self.origins.diameter.is_known()),
             life: self.life,
-            wear_law: WearLaw::calibrate(&Cut::new(&setup, self.programmed), self.life),
+            wear_law: WearLaw::calibrate(&Cut::new(&setup, programmed), self.life),
             roughness,
             force_warnings,
-            ra_max_um: self.ra_max_um,
+            ra_max_um: self.ra_max_um.filter(|_| self.method.has_finish()),
             adaptive_feed: self.adaptive_feed,
             advice: self.advice,
-            feed_is_pitch: self.feed_is_pitch,
+            method: self.method,
             features: self.features.clone(),
             spec: Arc::new(self),
         };
@@ -200,9 +215,8 @@ impl OperationSpec {
         let stage = self.ra_choice.stage.unwrap_or(usual_stage(self.programmed.depth_mm));
         let laws = Laws::new(group.unwrap_or(Group::P), self.process != Process::Turning, stage);
         let mut roughness = Roughness::published(laws, usual_inputs(setup, self.programmed));
-        if group.is_none() {
-            roughness.foreign_material = Some(self.material.name.as_str().into());
-        }
+        let MaterialSpec { name, class, constants, .. } = &self.material;
+        crate::Catalogue::compare_with_fitted(&mut roughness, name, *class, constants);
         roughness
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Along, regime::Cut};
 
 const STEPS: usize = 48;
@@ -10,14 +12,14 @@ const VISITS_KEPT: usize = 24;
 const ALIKE_SHARE: f64 = 0.1;
 const ALIKE_S: f64 = 2.0;
 
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Trace {
     pub(crate) cutting_s: f64,
-    pub(crate) load: [Option<f32>; STEPS],
+    pub(crate) load: Vec<Option<f32>>,
 }
 
 /// The latest visits of one tool in one program.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Traces(VecDeque<Trace>);
 
 impl Trace {
@@ -40,7 +42,7 @@ impl Trace {
         }
         let mean =
             |(sum, weight): (f64, f64)| Some((sum / weight) as f32).filter(|_| weight > 1e-6);
-        Self { cutting_s, load: sums.map(mean) }
+        Self { cutting_s, load: sums.map(mean).into() }
     }
 }
 
@@ -50,6 +52,19 @@ impl Traces {
             self.0.truncate(VISITS_KEPT - 1);
             self.0.push_front(trace);
         }
+    }
+
+    /// `later` are of visits after these.
+    pub(crate) fn merge(&mut self, later: Self) {
+        later.0.into_iter().rev().for_each(|trace| self.add(trace));
+    }
+
+    pub(crate) fn keep_latest(&mut self, most: usize) {
+        self.0.truncate(most);
+    }
+
+    pub(crate) fn latest(&self) -> Option<&Trace> {
+        self.0.front()
     }
 
     /// A tool may do several things in a program. This is the one that it spends most time on.
@@ -75,7 +90,7 @@ impl Traces {
 }
 
 fn quantile(traces: &[&Trace], step: usize, share: f32) -> Option<f32> {
-    let mut loads: Vec<f32> = traces.iter().filter_map(|trace| trace.load[step]).collect();
+    let mut loads: Vec<f32> = traces.iter().filter_map(|trace| *trace.load.get(step)?).collect();
     loads.sort_by(f32::total_cmp);
     let load = loads.get((share * loads.len().checked_sub(1)? as f32).round() as usize)?;
     Some((load * 1000.0).round() / 1000.0)

@@ -1,13 +1,17 @@
 //! The report, as `cutwin report --json` prints it.
 
 use cutwin_api::v1::LearntOperation;
-use serde::Serialize;
+use cutwin_plant::Units;
+use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
     pub machines: Vec<MachineReport>,
     /// The time zone of the days.
     pub zone: String,
+    /// It is of the running twin, and not of a log, so its alerts were really raised.
+    #[serde(skip)]
+    pub is_live: bool,
     /// What is wrong with the logs, or with the machine's signals.
     pub warnings: Vec<String>,
     /// How the logs were read.
@@ -17,6 +21,9 @@ pub struct Report {
 #[derive(Debug, Default, Serialize)]
 pub struct MachineReport {
     pub machine: String,
+    /// Those of its page. The figures here are metric.
+    #[serde(skip)]
+    pub units: Units,
     #[serde(flatten)]
     pub times: Times,
     /// Some of `cutting_s` is only the time that the spindle or the program ran.
@@ -123,6 +130,7 @@ pub struct ProgramTool {
     #[serde(flatten)]
     pub totals: ToolReport,
     pub along: Option<Along>,
+    pub latest: Option<LatestVisit>,
     /// Whether a breakage would be seen: `watched`, `learning`, `too_light` or `no_load`.
     pub watch: &'static str,
     pub operations: Vec<Operation>,
@@ -143,15 +151,23 @@ pub struct Operation {
     pub feeding_s: f64,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct UnusualVisit {
     /// When it began.
     pub time: String,
     /// `high_load` or `no_load`.
-    pub kind: &'static str,
+    pub kind: String,
     /// Its load, at even steps of its own cutting time.
     pub cutting_s: f64,
     pub load: Vec<Option<f32>>,
+}
+
+/// The load along a tool's last visit, at even steps of its own cutting time.
+#[derive(Debug, Serialize)]
+pub struct LatestVisit {
+    pub cutting_s: f64,
+    pub load: Vec<Option<f32>>,
+    pub is_unusual: bool,
 }
 
 /// The load along a tool's usual visit, at even steps of its cutting time.
@@ -186,7 +202,7 @@ pub struct Gain {
     pub text: String,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AlertLine {
     pub time: String,
     pub kind: String,

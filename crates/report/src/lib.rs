@@ -25,12 +25,13 @@ pub use jiff::tz::TimeZone;
 
 pub use self::{
     document::{
-        AlertLine, Along, Day, Gain, MachineReport, Operation, ProgramReport, ProgramTool, Regime,
-        Report, Times, ToolReport, UnusualVisit,
+        AlertLine, Along, Day, Gain, LatestVisit, MachineReport, Operation, ProgramReport,
+        ProgramTool, Regime, Report, Times, ToolReport, UnusualVisit,
     },
+    machine::MachineTally,
     page::{PAGE_MARK, page},
+    timeline::PERIOD_US,
 };
-use crate::machine::MachineTally;
 
 #[derive(Default)]
 pub struct Tally {

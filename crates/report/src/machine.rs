@@ -7,8 +7,10 @@ use cutwin_api::{
     stream::{Cycle, Span, Visit, Window, span::Activity},
     time,
 };
+use cutwin_plant::Units;
 use cutwin_step::{Body, Event};
 use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     AlertLine, MachineReport, advice,
@@ -23,13 +25,18 @@ const OTHER_PROGRAMS: &str = "(all other programs)";
 /// Past this, a tool's work in a program counts only in the tool's and the program's totals.
 const TOOLS_IN_PROGRAMS_MAX: usize = 2000;
 /// A longer visit keeps every other window.
-const CUTS_MAX: usize = 8192;
+const CUTS_MAX: usize = 1024;
+/// Of each tool in a period that has ended.
+const TRACES_STORED: usize = 6;
 const ALERTS_LISTED: usize = 100;
 /// A stop goes on across a loss of signals that is shorter than this.
 const SHORT_LOSS_S: f64 = 300.0;
 
-#[derive(Debug, Default)]
-pub(crate) struct MachineTally {
+/// It is stored by field name: a new field needs a default.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct MachineTally {
+    pub(crate) units: Units,
     timeline: Timeline,
     pub(crate) programs: BTreeMap<String, ProgramTally>,
     tools: BTreeMap<String, ToolTally>,
@@ -45,7 +52,8 @@ pub(crate) struct MachineTally {
     counted_parts: u64,
     is_coarse: bool,
     pub(crate) losses: Losses,
-    last_span: Option<(Activity, i64)>,
+    /// Its [`Activity`], and when it ended.
+    last_span: Option<(i32, i64)>,
     /// How long the stop in hand has lasted.
     stop_s: f64,
     pub(crate) described_tools: BTreeSet<String>,
@@ -55,7 +63,8 @@ pub(crate) struct MachineTally {
 }
 
 /// Time that made no part, by its cause.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Losses {
     pub(crate) paused_s: f64,
     pub(crate) pauses: u64,
@@ -69,13 +78,27 @@ pub(crate) struct Losses {
     pub(crate) dropped_s: f64,
 }
 
+impl Losses {
+    fn add(&mut self, other: &Self) {
+        self.paused_s += other.paused_s;
+        self.pauses += other.pauses;
+        self.manual_s += other.manual_s;
+        self.long_stops_s += other.long_stops_s;
+        self.long_stops += other.long_stops;
+        self.slowed_s += other.slowed_s;
+        self.drops += other.drops;
+        self.dropped_s += other.dropped_s;
+    }
+}
+
 impl MachineTally {
-    pub(crate) fn take(&mut self, event: &Event) {
+    pub fn take(&mut self, event: &Event) {
         match &event.body {
             Body::Window(window) => self.take_window(event, window),
             Body::Visit(visit) => self.take_visit(visit),
             Body::Span(span) => self.take_span(span, event.time_us),
             Body::Part(part) => self.take_part(event, &part.cycle),
+            Body::SetUp(new) => self.units = new.machine.units,
             Body::Gauge(_) => self.has_readings = true,
             _ => {}
         }
@@ -91,11 +114,12 @@ impl MachineTally {
         }
     }
 
-    pub(crate) fn finish(mut self, machine: String, zone: &TimeZone) -> MachineReport {
+    pub fn finish(mut self, machine: String, zone: &TimeZone) -> MachineReport {
         self.end_stop();
         let signal = self.load_signal.as_deref();
         let mut report = MachineReport {
             machine,
+            units: self.units,
             coarse: self.is_coarse,
             parts: self.parts,
             counted_parts: self.counted_parts,
@@ -115,6 +139,49 @@ impl MachineTally {
         report.gains = advice::gains(&self, &report);
         report.next_steps = advice::next_steps(&self, &report);
         report
+    }
+
+    /// Ends the tally of one period, and goes on with the visit, the cycle and the stop in hand. A long
+    /// stop may have reached into other periods, so each is given with its number.
+    pub fn end_period(&mut self, period: i64) -> Vec<(i64, Self)> {
+        let mut ended = std::mem::take(self);
+        *self = Self {
+            load_signal: ended.load_signal.clone(),
+            visiting: std::mem::take(&mut ended.visiting),
+            cuts: std::mem::take(&mut ended.cuts),
+            last_cycle: ended.last_cycle.take(),
+            last_span: ended.last_span.take(),
+            stop_s: std::mem::take(&mut ended.stop_s),
+            ..Self::default()
+        };
+        for tool in ended.programs.values_mut().flat_map(|program| &mut program.tools) {
+            tool.traces.keep_latest(TRACES_STORED);
+        }
+        let others = ended.timeline.split_off_others(period).into_iter();
+        let others =
+            others.map(|(period, timeline)| (period, Self { timeline, ..Self::default() }));
+        others.chain([(period, ended)]).collect()
+    }
+
+    /// Adds a period that has ended.
+    pub fn merge(&mut self, later: Self) {
+        self.timeline.merge(later.timeline);
+        for (name, program) in later.programs {
+            self.program(&name).merge(program);
+        }
+        for (name, tool) in later.tools {
+            self.tools.entry(name).or_default().merge(&tool);
+        }
+        self.load_signal = self.load_signal.take().or(later.load_signal);
+        self.parts += later.parts;
+        self.counted_parts += later.counted_parts;
+        self.is_coarse |= later.is_coarse;
+        self.losses.add(&later.losses);
+        self.described_tools.extend(later.described_tools);
+        self.has_readings |= later.has_readings;
+        self.alerts_raised += later.alerts_raised;
+        self.alerts.extend(later.alerts);
+        self.alerts.truncate(ALERTS_LISTED);
     }
 
     fn take_window(&mut self, event: &Event, window: &Window) {
@@ -172,9 +239,9 @@ impl MachineTally {
         let state = if activity == Activity::Running { State::Running } else { State::Stopped };
         self.timeline.add(state, span.started_us, ended_us);
 
-        let last = self.last_span.replace((activity, ended_us));
+        let last = self.last_span.replace((span.activity, ended_us));
         let unseen_s = last.map_or(0.0, |(_, last_us)| time::seconds(span.started_us - last_us));
-        let was = last.map(|(activity, _)| activity);
+        let was = last.and_then(|(activity, _)| Activity::try_from(activity).ok());
         if was == Some(Activity::Running) && (1.0..LONG_STOP_S).contains(&unseen_s) {
             self.losses.drops += 1;
             self.losses.dropped_s += unseen_s;

@@ -5,8 +5,10 @@ use cutwin_api::{
     time,
 };
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
-    ProgramReport, ProgramTool, UnusualVisit,
+    LatestVisit, ProgramReport, ProgramTool, UnusualVisit,
     along::{Trace, Traces},
     regime::{Cut, ToolTally},
     spread::Spread,
@@ -16,23 +18,47 @@ use crate::{
 pub(crate) const LONG_STOP_S: f64 = 15.0 * 60.0;
 const UNUSUAL_KEPT: usize = 3;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ToolInProgram {
     pub(crate) tool: String,
     pub(crate) tally: ToolTally,
     /// The time of each visit in which it did not cut.
     pub(crate) moving_s: Spread,
-    traces: Traces,
-    watch: Watch,
+    pub(crate) traces: Traces,
+    /// A [`Watch`].
+    watch: i32,
     changed_visits: u64,
     unusual_visits: u64,
     unusual: Vec<UnusualVisit>,
+    is_latest_unusual: bool,
 }
 
 impl ToolInProgram {
+    fn merge(&mut self, later: Self) {
+        self.tally.merge(&later.tally);
+        self.moving_s.merge(&later.moving_s);
+        self.traces.merge(later.traces);
+        self.watch = later.watch;
+        self.changed_visits += later.changed_visits;
+        self.unusual_visits += later.unusual_visits;
+        self.unusual.extend(later.unusual);
+        self.unusual.drain(..self.unusual.len().saturating_sub(UNUSUAL_KEPT));
+        self.is_latest_unusual = later.is_latest_unusual;
+    }
+
+    fn latest(&self) -> Option<LatestVisit> {
+        let (cutting_s, load) = match self.unusual.last().filter(|_| self.is_latest_unusual) {
+            Some(visit) => (visit.cutting_s, &visit.load),
+            None => self.traces.latest().map(|trace| (trace.cutting_s, &trace.load))?,
+        };
+        Some(LatestVisit { cutting_s, load: load.clone(), is_unusual: self.is_latest_unusual })
+    }
+
     /// An unusual visit is kept apart, so that it is no part of the usual one.
     fn add_trace(&mut self, visit: &Visit, trace: Trace) {
-        self.watch = visit.watch();
+        self.watch = visit.watch;
+        self.is_latest_unusual = matches!(visit.verdict(), Verdict::HighLoad | Verdict::NoLoad);
         self.changed_visits += u64::from(visit.verdict() == Verdict::Changed);
         let kind = match visit.verdict() {
             Verdict::HighLoad => "high_load",
@@ -48,14 +74,15 @@ impl ToolInProgram {
         let time = time::format(visit.started_us);
         self.unusual.push(UnusualVisit {
             time,
-            kind,
+            kind: kind.into(),
             cutting_s: trace.cutting_s,
-            load: trace.load.into(),
+            load: trace.load,
         });
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ProgramTally {
     pub(crate) cycles: u64,
     pub(crate) cycle_s: Spread,
@@ -67,6 +94,20 @@ pub(crate) struct ProgramTally {
 }
 
 impl ProgramTally {
+    pub(crate) fn merge(&mut self, later: Self) {
+        self.cycles += later.cycles;
+        self.cycle_s.merge(&later.cycle_s);
+        self.cycle_cutting_s.merge(&later.cycle_cutting_s);
+        self.wait_s.merge(&later.wait_s);
+        self.cutting_s += later.cutting_s;
+        for tool in later.tools {
+            match self.tools.iter_mut().find(|known| known.tool == tool.tool) {
+                Some(known) => known.merge(tool),
+                None => self.tools.push(tool),
+            }
+        }
+    }
+
     /// `last_end_us` is that of the cycle before, if the machine has cut nothing else since.
     pub(crate) fn add_cycle(&mut self, cycle: &Cycle, last_end_us: Option<i64>) {
         self.cycles += 1;
@@ -101,7 +142,8 @@ impl ProgramTally {
         let tool = |one: &ToolInProgram| ProgramTool {
             totals: one.tally.report(&one.tool, load_signal),
             along: one.traces.usual(),
-            watch: one.watch.name(),
+            watch: Watch::try_from(one.watch).unwrap_or_default().name(),
+            latest: one.latest(),
             operations: Vec::new(),
             changed_visits: one.changed_visits,
             unusual_visits: one.unusual_visits,

@@ -3,15 +3,33 @@
 use cutwin_api::stream::Window;
 use cutwin_cutting::significant;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Regime, ToolReport, spread::Spread};
 
 /// What is kept of a window.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(from = "StoredCut", into = "StoredCut")]
 pub(crate) struct Cut {
     pub(crate) cutting_s: f64,
     pub(crate) spindle_rpm: Option<f64>,
     pub(crate) feed_mm_rev: Option<f64>,
     pub(crate) load: Option<f64>,
+}
+
+/// With no names, since a visit has hundreds.
+type StoredCut = (f64, Option<f64>, Option<f64>, Option<f64>);
+
+impl From<Cut> for StoredCut {
+    fn from(cut: Cut) -> Self {
+        (cut.cutting_s, cut.spindle_rpm, cut.feed_mm_rev, cut.load)
+    }
+}
+
+impl From<StoredCut> for Cut {
+    fn from((cutting_s, spindle_rpm, feed_mm_rev, load): StoredCut) -> Self {
+        Self { cutting_s, spindle_rpm, feed_mm_rev, load }
+    }
 }
 
 impl Cut {
@@ -27,7 +45,8 @@ impl Cut {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct ToolTally {
     pub(crate) cutting_s: f64,
     pub(crate) visits: u64,
@@ -48,6 +67,14 @@ impl ToolTally {
                 spread.add(value, cut.cutting_s);
             }
         }
+    }
+
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.cutting_s += other.cutting_s;
+        self.visits += other.visits;
+        self.spindle_rpm.merge(&other.spindle_rpm);
+        self.feed_mm_rev.merge(&other.feed_mm_rev);
+        self.load.merge(&other.load);
     }
 
     pub(crate) fn report(&self, tool: &str, load_signal: Option<&str>) -> ToolReport {

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 /// Values within half a per cent of each other are kept as their mean.
 const BUCKETS_PER_E: f64 = 200.0;
 /// Smaller values share one bucket.
 const SMALLEST: f64 = 1e-4;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(from = "Vec<[f32; 2]>", into = "Vec<[f32; 2]>")]
 pub(crate) struct Spread {
     buckets: BTreeMap<i16, Bucket>,
     weight: f64,
@@ -17,6 +20,21 @@ pub(crate) struct Spread {
 struct Bucket {
     weight: f64,
     mean: f64,
+}
+
+/// Stored as each value with its weight.
+impl From<Spread> for Vec<[f32; 2]> {
+    fn from(spread: Spread) -> Self {
+        spread.values().map(|(value, weight)| [value as f32, weight as f32]).collect()
+    }
+}
+
+impl From<Vec<[f32; 2]>> for Spread {
+    fn from(values: Vec<[f32; 2]>) -> Self {
+        let mut spread = Self::default();
+        values.into_iter().for_each(|[value, weight]| spread.add(value.into(), weight.into()));
+        spread
+    }
 }
 
 impl Spread {
@@ -29,6 +47,10 @@ impl Spread {
         bucket.weight += weight;
         bucket.mean += (value - bucket.mean) * weight / bucket.weight;
         self.weight += weight;
+    }
+
+    pub(crate) fn merge(&mut self, other: &Self) {
+        other.values().for_each(|(value, weight)| self.add(value, weight));
     }
 
     pub(crate) fn weight(&self) -> f64 {

@@ -5,9 +5,14 @@ use std::collections::BTreeMap;
 use cutwin_api::time;
 use jiff::{Timestamp, civil::Date, tz::TimeZone};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Day, Times};
 
 const MINUTE_US: i64 = 60_000_000;
+/// Nearly every zone's day begins on a half-hour.
+const PERIOD_MINUTES: i64 = 30;
+pub const PERIOD_US: i64 = PERIOD_MINUTES * MINUTE_US;
 /// A day with less than this in sight has only the old stamps that a log begins with.
 const SHORTEST_DAY_S: f64 = 60.0;
 
@@ -19,7 +24,7 @@ pub(crate) enum State {
     Stopped,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Minute {
     seconds: [f32; 3],
     parts: u16,
@@ -34,9 +39,9 @@ impl Minute {
     }
 }
 
-/// By the hour since 1970.
-#[derive(Debug, Default)]
-pub(crate) struct Timeline(BTreeMap<i64, Box<[Minute; 60]>>);
+/// By the period since 1970.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Timeline(BTreeMap<i64, Box<[Minute; PERIOD_MINUTES as usize]>>);
 
 impl Timeline {
     pub(crate) fn add(&mut self, state: State, mut from_us: i64, to_us: i64) {
@@ -52,19 +57,33 @@ impl Timeline {
         minute.parts = minute.parts.saturating_add(1);
     }
 
+    pub(crate) fn merge(&mut self, other: Self) {
+        for (period, minutes) in other.0 {
+            for (own, other) in self.0.entry(period).or_default().iter_mut().zip(*minutes) {
+                own.parts = own.parts.saturating_add(other.parts);
+                own.seconds = [0, 1, 2].map(|state| own.seconds[state] + other.seconds[state]);
+            }
+        }
+    }
+
+    /// Takes out each period but the one given, as a timeline of its own.
+    pub(crate) fn split_off_others(&mut self, kept: i64) -> Vec<(i64, Self)> {
+        let others = self.0.extract_if(.., |period, _| *period != kept);
+        others
+            .map(|(period, minutes)| (period, Self(BTreeMap::from([(period, minutes)]))))
+            .collect()
+    }
+
     fn minute(&mut self, time_us: i64) -> &mut Minute {
         let minute = time_us.div_euclid(MINUTE_US);
-        let hour = self
-            .0
-            .entry(minute.div_euclid(60))
-            .or_insert_with(|| Box::new([Minute::default(); 60]));
-        &mut hour[minute.rem_euclid(60) as usize]
+        let period = self.0.entry(minute.div_euclid(PERIOD_MINUTES)).or_default();
+        &mut period[minute.rem_euclid(PERIOD_MINUTES) as usize]
     }
 
     pub(crate) fn days(&self, zone: &TimeZone) -> Vec<Day> {
         let mut days: BTreeMap<Date, Vec<Seen>> = BTreeMap::new();
-        for (hour, minutes) in &self.0 {
-            for (count, minute) in (hour * 60..).zip(minutes.iter()) {
+        for (period, minutes) in &self.0 {
+            for (count, minute) in (period * PERIOD_MINUTES..).zip(minutes.iter()) {
                 let has_any = minute.parts > 0 || minute.seconds != [0.0; 3];
                 let Some(at) = Timestamp::from_second(60 * count).ok().filter(|_| has_any) else {
                     continue;

@@ -1,8 +1,7 @@
 //! Figures as a supervisor would say them.
 
-use cutwin_cutting::significant;
-
 use cutwin_api::stream::Watch;
+use cutwin_plant::Units;
 
 use crate::{ProgramReport, Regime};
 
@@ -51,8 +50,13 @@ pub fn speed(spindle_rpm: Option<f64>) -> String {
     spindle_rpm.map_or(UNKNOWN.into(), |rpm| format!("{rpm:.0} rpm"))
 }
 
-pub fn feed(feed_mm_rev: Option<f64>) -> String {
-    feed_mm_rev.map_or(UNKNOWN.into(), |feed| format!("{} mm/rev", significant(feed, 2)))
+pub fn feed(feed_mm_rev: Option<f64>, units: Units) -> String {
+    feed_mm_rev.map_or(UNKNOWN.into(), |feed| units.said(feed, "mm/rev", 2))
+}
+
+pub fn diameter(diameter_mm: f64, units: Units) -> String {
+    let decimals = if units == Units::Inch { 2 } else { 0 };
+    format!("{:.decimals$} {}", units.value(diameter_mm, "mm"), units.unit("mm"))
 }
 
 pub fn load(signal: &str, value: f64) -> String {
@@ -65,10 +69,10 @@ pub fn load(signal: &str, value: f64) -> String {
 }
 
 /// Its speed, feed and load.
-pub fn regime(regime: &Regime) -> [String; 3] {
+pub fn regime(regime: &Regime, units: Units) -> [String; 3] {
     let signal = regime.load_signal.as_deref().unwrap_or_default();
     let usual_load = regime.load.map_or(UNKNOWN.into(), |value| load(signal, value));
-    [speed(regime.spindle_rpm), feed(regime.feed_mm_rev), usual_load]
+    [speed(regime.spindle_rpm), feed(regime.feed_mm_rev, units), usual_load]
 }
 
 /// Whether a breakage would be seen, from the name that a tool's state gives that.

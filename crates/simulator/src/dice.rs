@@ -5,6 +5,12 @@ use rand_distr::StandardNormal;
 #[derive(Debug)]
 pub struct Dice(ChaCha8Rng);
 
+impl Clone for Dice {
+    fn clone(&self) -> Self {
+        Self(ChaCha8Rng::deserialize_state(&self.0.serialize_state()))
+    }
+}
+
 impl Dice {
     pub fn new(seed: u64, stream: u64) -> Self {
         let mut generator = ChaCha8Rng::seed_from_u64(seed);

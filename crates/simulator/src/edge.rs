@@ -5,7 +5,7 @@ use crate::dice::Dice;
 /// What a chipped edge loses at once.
 const CHIPPED_MM: f64 = 0.35;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Edge {
     life_s: f64,
     /// The share of its life that is spent.

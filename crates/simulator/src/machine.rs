@@ -36,7 +36,7 @@ enum Motion {
     Cut,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Phase {
     motion: Motion,
     station: usize,
@@ -50,7 +50,7 @@ pub(crate) struct Happenings {
     pub(crate) facts: Vec<(&'static str, u32, Fact)>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Machine {
     pub(crate) id: String,
     pub(crate) job: &'static Job,

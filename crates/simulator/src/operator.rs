@@ -6,7 +6,7 @@ use crate::dice::Dice;
 
 const HANGS_BACK_S: f64 = 90.0;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Task {
     Offset {
         feature: String,
@@ -24,7 +24,7 @@ pub(crate) enum Task {
     },
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Operator {
     /// Each with its alert's id, and when the operator will get to it.
     tasks: Vec<(String, f64, Task)>,

@@ -31,7 +31,7 @@ pub struct Bite {
 }
 
 /// The tool's displacement is counted in thicknesses of the chip.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Rattle {
     pub(crate) omega: f64,
     damping: f64,

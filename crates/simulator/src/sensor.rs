@@ -20,7 +20,7 @@ const USUAL_BAR: f64 = 0.5;
 const TOUGH_BAR: f64 = 1.5;
 const TOUGH_EVERY: u32 = 4;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Sensor {
     rattle: Rattle,
     bars: u32,

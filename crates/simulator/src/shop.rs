@@ -71,7 +71,7 @@ pub enum Fact {
     Changed { reported: bool },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Shop {
     machines: Vec<Machine>,
     start_us: i64,
@@ -166,6 +166,14 @@ impl Shop {
                 machine.do_as_reported(&kind);
             }
         }
+    }
+
+    /// A copy of one machine as it stands, whose operator has gone home.
+    pub fn left_alone(&self, id: &str) -> Self {
+        let own = self.machines.iter().filter(|machine| machine.id == id);
+        let mut machines: Vec<Machine> = own.cloned().collect();
+        machines.iter_mut().for_each(|machine| machine.operator.forget(|_| true));
+        Self { machines, ..*self }
     }
 
     fn obeying(&mut self, id: &str) -> Option<&mut Machine> {

@@ -12,7 +12,7 @@ use crate::{
 /// The share of a usual life after which an edge is changed by habit.
 const HABIT: f64 = 0.7;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Station {
     pub(crate) pass: &'static Pass,
     pub(crate) edge: Edge,

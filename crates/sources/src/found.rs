@@ -10,6 +10,7 @@ pub struct Found {
     pub keys: Vec<(&'static str, String)>,
     pub signals: Vec<FoundSignal>,
     pub notes: Vec<String>,
+    pub values: Vec<LiveValue>,
 }
 
 #[derive(Debug)]
@@ -20,9 +21,33 @@ pub struct FoundSignal {
     pub remark: String,
 }
 
+/// A value as the control gave it just now, for a person to confirm.
+#[derive(Debug)]
+pub struct LiveValue {
+    pub key: String,
+    pub value: String,
+    pub at: String,
+}
+
 impl Found {
+    /// Its name, as a machine's id may have it.
+    pub fn machine_id(&self) -> String {
+        let plain = |letter: char| {
+            if letter.is_alphanumeric() || "_.".contains(letter) { letter } else { '-' }
+        };
+        let letters = self.name.chars().take(64).map(plain);
+        let id: String = letters.skip_while(|letter| !letter.is_alphanumeric()).collect();
+        if id.is_empty() { "machine".into() } else { id }
+    }
+
+    /// The notes, and then the values in words.
+    pub fn remarks(&self) -> Vec<String> {
+        let said = |LiveValue { key, value, at }: &LiveValue| format!("{key} is {value}, at {at}");
+        self.notes.iter().cloned().chain(self.values.iter().map(said)).collect()
+    }
+
     pub(crate) fn new(name: &str, keys: Vec<(&'static str, String)>) -> Self {
-        Self { name: name.into(), keys, signals: Vec::new(), notes: Vec::new() }
+        Self { name: name.into(), keys, signals: Vec::new(), notes: Vec::new(), values: Vec::new() }
     }
 
     pub(crate) fn recognise(&mut self, control: &Control) {
@@ -36,9 +61,8 @@ impl Found {
         );
     }
 
-    /// Shows a live value, for a person to confirm.
     pub(crate) fn show(&mut self, key: &str, at: &str, value: Option<&Value>) {
-        self.notes.push(format!("{key} is {}, at {at}", shown(value)));
+        self.values.push(LiveValue { key: key.into(), value: shown(value), at: at.into() });
     }
 }
 

@@ -243,7 +243,7 @@ impl Kind for Haas {
 }
 
 /// A model that no control claims by its name is taken for the first, a mill.
-pub async fn discover(url: &Url) -> Result<Found, SourceError> {
+pub(crate) async fn discover(url: &Url) -> Result<Found, SourceError> {
     let mut connection = Connection::open(url).await?;
     let mut value = async |at: &str| match connection.ask(at, false).await? {
         Answer::Value(value) => Ok::<_, SourceError>(Some(value)),

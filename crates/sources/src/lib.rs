@@ -7,12 +7,13 @@
 
 mod clock;
 mod control;
+mod discover;
 mod error;
 mod found;
 mod gauge;
 pub mod gauge_file;
-pub mod haas;
-pub mod json;
+mod haas;
+mod json;
 mod modbus;
 pub mod mtconnect;
 pub mod opcua;
@@ -45,8 +46,9 @@ use cutwin_plant::{Fields, FileError, Files, Machine, Plant, SourceSettings, Sou
 
 use self::port::Port;
 pub use self::{
+    discover::{Credentials, DiscoverError, discover},
     error::SourceError,
-    found::{Found, FoundSignal},
+    found::{Found, FoundSignal, LiveValue},
     running::{Context, Sources},
     sampler::BadValue,
     signal::{Counts, Mapping, Signal},
@@ -162,8 +164,11 @@ const fn register<K: Kind>() -> Registered {
 
 /// Reads a plant file, whose machines may have any type of source.
 pub fn load_plant(path: &Path) -> Result<Plant, FileError> {
-    let types: Vec<SourceType> = KINDS.iter().map(|kind| kind.source_type).collect();
-    Plant::load(path, &types)
+    Plant::load(path, &source_types())
+}
+
+pub fn source_types() -> Vec<SourceType> {
+    KINDS.iter().map(|kind| kind.source_type).collect()
 }
 
 fn keep_up(mut source: impl Source, mut port: Port) -> Task {

@@ -38,6 +38,8 @@ pub struct Event {
     pub saved_s: f64,
     pub shadow_saved_s: f64,
     pub body: Body,
+    /// With an undo: nothing was left to take back.
+    pub is_void: bool,
 
     /// The tools that the event touched, and in the same order their finishes.
     pub tools: Vec<ToolWear>,
@@ -110,6 +112,7 @@ impl Event {
             saved_s: 0.0,
             shadow_saved_s: 0.0,
             body,
+            is_void: false,
             tools: Vec::new(),
             finishes: Vec::new(),
             chatter: Vec::new(),

@@ -21,4 +21,4 @@ pub use number::{Mark, is_blank, measurement};
 pub use row_kind::{RowKind, Spec};
 pub use table::{Column, Options, Table, TableError};
 pub use text::{decode, encodings, encodings_named};
-pub use unit::{Unit, split_unit};
+pub use unit::{MM_PER_INCH, Unit, split_unit};

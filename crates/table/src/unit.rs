@@ -1,8 +1,10 @@
 //! The units that tables give, in a heading, a cell or a row of their own.
 
+pub const MM_PER_INCH: f64 = 25.4;
+
 const LENGTHS_MM: [(f64, &[&str]); 7] = [
     (1.0, &["mm", "millimeter", "millimetre", "millimeters", "millimetres", "metric", "мм"]),
-    (25.4, &["in", "inch", "inches", "\"", "″", "zoll"]),
+    (MM_PER_INCH, &["in", "inch", "inches", "\"", "″", "zoll"]),
     (1e-3, &["um", "µm", "μm", "µ", "μ", "micron", "microns", "mikrometer", "micrometer", "мкм"]),
     (10.0, &["cm", "centimeter", "centimetre", "см"]),
     (1000.0, &["m", "meter", "metre"]),

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{Publication, Stage, Topics, v1::FeedAdvice};
+use cutwin_logbook::Scribe;
 use cutwin_plant::{Machine, Plant};
 use cutwin_step::{Body, Event, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
@@ -29,7 +30,7 @@ impl Advisor {
     }
 }
 
-/// The standing advice for each of one machine's tools.
+/// The standing advice for each of one machine's tools, and what is not yet in its logbook.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct State {
@@ -37,6 +38,13 @@ pub struct State {
     pub(crate) learnt: BTreeMap<String, Learnt>,
     /// Each tool's cutting time when its advice was last reviewed.
     reviewed_at_s: BTreeMap<String, f64>,
+    scribe: Scribe,
+}
+
+impl AsRef<Scribe> for State {
+    fn as_ref(&self) -> &Scribe {
+        &self.scribe
+    }
 }
 
 impl State {
@@ -62,6 +70,7 @@ impl ServiceState for State {
     }
 
     fn change_set_up(&mut self, change: &SetUpChange<'_>) {
+        self.scribe.change_set_up(change);
         change.respell_tools(&mut self.advice);
         change.respell_tools(&mut self.learnt);
         change.respell_tools(&mut self.reviewed_at_s);
@@ -77,6 +86,7 @@ impl Service for Advisor {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        state.scribe.take(machine, event, out.spool(Stage::Advisor));
         for forecast in &event.forecasts {
             state.learnt.entry(forecast.tool.clone()).or_default().note_size(forecast);
         }

@@ -14,6 +14,7 @@ mod policy;
 mod story;
 mod tolerance;
 mod tracker;
+mod unattended;
 
 pub use belief::Belief;
 pub use capability::Capability;
@@ -26,3 +27,4 @@ pub use policy::{Control, Outlook, Policy};
 pub use story::{Jump, Story};
 pub use tolerance::{AbsurdReading, LimitError, Tolerance};
 pub use tracker::{Conditions, Estimate, Mark, Tracker};
+pub use unattended::Stretch;

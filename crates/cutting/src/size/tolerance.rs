@@ -16,9 +16,10 @@ pub struct Tolerance {
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[error("{size_mm:?} is nowhere near {aim_mm:.3}{likeness}; give the size itself, in millimetres")]
 pub struct AbsurdReading {
-    size_mm: f64,
-    aim_mm: f64,
-    likeness: &'static str,
+    pub size_mm: f64,
+    pub aim_mm: f64,
+    /// What it may be instead, as the end of a sentence.
+    pub likeness: &'static str,
 }
 
 /// What is wrong with a feature's limits.
@@ -103,6 +104,8 @@ impl Tolerance {
         };
         let likeness = if would_fit(size_mm * MM_PER_INCH) {
             ", and looks like inches"
+        } else if would_fit(size_mm / MM_PER_INCH) {
+            ", and looks like millimetres taken for inches"
         } else if would_fit(size_mm + self.aim_mm) {
             ", and looks like a deviation"
         } else if would_fit(2.0 * size_mm) {

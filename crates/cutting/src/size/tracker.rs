@@ -186,6 +186,11 @@ impl Tracker {
 
     /// As [`Tracker::estimate`], but with every offset in force, even one that comes too late for
     /// that part: it is not to be asked for again.
+    pub fn with_every_offset(&self, mark: &Mark) -> Estimate {
+        self.forecast(std::slice::from_ref(mark))[0]
+    }
+
+    /// The same for many parts.
     pub(super) fn forecast(&self, marks: &[Mark]) -> Vec<Estimate> {
         let weighted: Vec<_> = self.weighted().collect();
         let forecast = |mark: &Mark| {

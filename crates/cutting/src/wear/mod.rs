@@ -16,6 +16,7 @@ mod pace;
 mod plan;
 mod record;
 mod regression;
+mod survival;
 #[cfg(test)]
 mod tests;
 mod watch;
@@ -26,4 +27,5 @@ pub use law::{ToolLife, WearLaw};
 pub use lessons::{Lessons, Teachers};
 pub use plan::{Factors, WearPlan};
 pub use record::Record;
+pub use survival::LifeLeft;
 pub use watch::{Condition, Pause};

@@ -38,8 +38,10 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  cutwin demo --speed 30")]
     Demo(Demo),
     /// Run the services for a plant
-    #[command(after_help = "Examples:\n  cutwin run --plant plant.toml --data-dir data\n  \
-                            cutwin run --plant plant.toml --data-dir data --only wear,advisor --cell a")]
+    #[command(
+        after_help = "Examples:\n  cutwin run\n  cutwin run --plant plant.toml --data-dir data\n  \
+                            cutwin run --plant plant.toml --data-dir data --only wear,advisor --cell a"
+    )]
     Run(Run),
     /// Serve the operators' console alone, for a plant whose services run in several processes
     #[command(after_help = "Example:\n  cutwin console --plant plant.toml")]
@@ -65,9 +67,15 @@ pub(crate) enum Command {
     Report(Report),
     /// Show a running plant
     #[command(
-        after_help = "Examples:\n  cutwin status\n  cutwin status --plant plant.toml --machine lathe-1"
+        after_help = "Examples:\n  cutwin status --until 06:00\n  cutwin status --plant plant.toml --machine lathe-1"
     )]
-    Status(Status),
+    Status {
+        #[command(flatten)]
+        twin: Status,
+        /// Look ahead until this time of day, or for a span like 12h
+        #[arg(long, value_name = "TIME", default_value = "8h", value_parser = crate::status::seconds_until)]
+        until: f64,
+    },
     /// Recognise a control, show its live values, and print a plant-file entry to start from
     #[command(after_help = "Examples:\n  cutwin discover http://10.0.0.5:5000 >> plant.toml\n  \
                             cutwin discover opc.tcp://10.0.0.6:4840 --username twin --password-env OPC_PASSWORD")]
@@ -157,6 +165,15 @@ pub(crate) struct Demo {
     /// How many times faster than real time the shop runs [default: 100, or 4 while the console is open]
     #[arg(long, value_parser = positive)]
     pub(crate) speed: Option<f64>,
+    /// Where the console listens [default: 127.0.0.1:7410, or any free port]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) console: Option<SocketAddr>,
+    /// Where gRPC listens [default: 127.0.0.1:7411, or any free port]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) grpc: Option<SocketAddr>,
+    /// Where the broker listens [default: any free port]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) broker: Option<SocketAddr>,
 }
 
 #[derive(Debug, clap::Args)]
@@ -193,12 +210,15 @@ pub(crate) struct Simulate {
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Run {
-    /// The plant file
+    /// The plant file. Without one, add the machines in the console
     #[arg(long, value_name = "FILE")]
-    pub(crate) plant: PathBuf,
+    pub(crate) plant: Option<PathBuf>,
     /// Where the state is kept; it is created if need be
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", default_value = "cutwin-data")]
     pub(crate) data_dir: PathBuf,
+    /// Where the embedded broker listens [default: the plant file's, or 127.0.0.1:1883]
+    #[arg(long, value_name = "ADDRESS")]
+    pub(crate) broker: Option<SocketAddr>,
     /// Run only these of gateway, wear, evaluator, dispersion, advisor and historian
     #[arg(long, value_name = "SERVICES", value_delimiter = ',')]
     pub(crate) only: Vec<Stage>,
@@ -227,6 +247,9 @@ pub(crate) struct Console {
     /// The plant file
     #[arg(long, value_name = "FILE")]
     pub(crate) plant: PathBuf,
+    /// The services' data folder, so that the set-up can be changed here
+    #[arg(long, value_name = "DIR")]
+    pub(crate) data_dir: Option<PathBuf>,
     /// Where it listens [default: the plant file's, or 127.0.0.1:7410, or any free port]
     #[arg(long, value_name = "ADDRESS")]
     pub(crate) console: Option<SocketAddr>,
@@ -275,6 +298,7 @@ pub(crate) struct Restore {
 }
 
 #[derive(Debug, clap::Args)]
+#[group(skip)]
 pub(crate) struct Status {
     #[command(flatten)]
     pub(crate) processes: Processes,

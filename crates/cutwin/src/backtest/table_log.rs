@@ -42,9 +42,9 @@ impl TableLog {
     pub(super) fn set_up(&mut self, operation: OperationSpec) -> Arc<Machine> {
         let set_up = SetUp {
             cell: Machine::DEFAULT_CELL.into(),
-            family: None,
             timing: Timing { lead_time_s: 0.0, lead_parts: 0, ..Timing::default() },
             operations: vec![operation],
+            ..SetUp::default()
         };
         let machine = Arc::new(Machine::from_set_up(MACHINE, &set_up));
         self.send(Body::SetUp(NewSetUp { machine: machine.clone(), formerly: None }));

@@ -8,6 +8,8 @@ use cutwin_api::v1::{
 };
 use cutwin_engineering::LearntTool;
 
+use cutwin_plant::Units;
+
 use super::source::Models;
 use crate::{
     args::Forecast,
@@ -27,7 +29,7 @@ pub(crate) fn forecast(args: &Forecast, output: &mut Output) -> anyhow::Result<(
         feed_mm_rev: args.feed,
         cut_per_part_s: args.cut_per_part,
     };
-    let answer = match Models::find(&args.source, &[])? {
+    let answer = match Models::find(&args.source, &[], output)? {
         Models::Published(_) => {
             return Err(refused("give --plant with --operation, or --machine with --tool"));
         }
@@ -35,42 +37,49 @@ pub(crate) fn forecast(args: &Forecast, output: &mut Output) -> anyhow::Result<(
             cutwin_engineering::forecast(&operation, LearntTool::default(), &request)
                 .map_err(refused)?
         }
-        Models::Live(live) => live.ask(async |channel| {
-            DispersionServiceClient::new(channel).forecast(request.clone()).await
-        })?,
+        Models::Live(live) => live.ask(
+            async |channel| DispersionServiceClient::new(channel).forecast(request.clone()).await,
+            output,
+        )?,
     };
     if let Some(path) = &args.plot {
-        draw(path, &answer)?;
+        draw(path, &answer, output.units)?;
     }
     if output.is_json { output.json(&answer) } else { print(&answer, output) }
 }
 
-fn title(answer: &ForecastResponse) -> String {
+fn title(answer: &ForecastResponse, units: Units) -> String {
     let ForecastResponse { operation, speed_m_min, feed_mm_rev, .. } = answer;
-    format!("{operation} at {speed_m_min:.0} m/min and {feed_mm_rev:.3} mm/rev")
+    let speed = units.value(*speed_m_min, "m/min");
+    let feed = units.length(*feed_mm_rev, 3);
+    format!("{operation} at {speed:.0} {} and {feed} {}", units.unit("m/min"), units.unit("mm/rev"))
 }
 
 fn print(answer: &ForecastResponse, output: &mut Output) -> anyhow::Result<()> {
+    let units = output.units;
     let when = |time_min: f64| {
         let parts = answer
             .cut_per_part_s
             .map(|part_s| counted((60.0 * time_min / part_s) as usize, "part"));
         format!("{time_min:.1} min{}", parts.map(|parts| format!(" ({parts})")).unwrap_or_default())
     };
-    output.line(format_args!("{}\n", title(answer)))?;
-    let headings = [">Cut, min", ">VB, mm", ">Force, N", ">Radial, N", ">Edge, °C", ">Ra, µm"];
+    output.line(format_args!("{}\n", title(answer, units)))?;
+    let headings = [">Cut, min", ">VB, {mm}", ">Force, N", ">Radial, N", ">Edge, °C", ">Ra, {µm}"];
     let sizes: Vec<String> =
-        answer.features.iter().map(|f| format!("{} band, mm", f.feature)).collect();
+        answer.features.iter().map(|f| format!("{} band, {{mm}}", f.feature)).collect();
     let row = |(index, moment): (usize, &EdgeMoment)| {
         let EdgeMoment { time_min, vb_mm, force_n, radial_force_n, temperature_c, ra_um, .. } =
             moment;
         let band = |feature: &FeatureCourse| {
             let ends = feature.low_mm.get(index).zip(feature.high_mm.get(index));
-            ends.map(|(low, high)| format!("{low:.3} to {high:.3}")).unwrap_or_default()
+            ends.map(|(low, high)| {
+                format!("{} to {}", units.length(*low, 3), units.length(*high, 3))
+            })
+            .unwrap_or_default()
         };
-        let mut cells = vec![format!("{time_min:.1}"), format!("{vb_mm:.3}")];
-        cells.extend([force_n, radial_force_n, temperature_c].map(|value| format!("{value:.0}")));
-        cells.push(format!("{ra_um:.2}"));
+        let mut cells = vec![format!("{time_min:.1}"), units.length(*vb_mm, 3)];
+        cells.extend([force_n, radial_force_n, temperature_c].map(|value| by_law(*value, 0)));
+        cells.push(by_law(units.value(*ra_um, "µm"), 2));
         cells.extend(answer.features.iter().map(band));
         cells
     };
@@ -88,8 +97,8 @@ fn print(answer: &ForecastResponse, output: &mut Output) -> anyhow::Result<()> {
         output.line(format_args!("{feature}: uncorrected, its band {due}. Expect {count}."))?;
         for correction in corrections.iter().take(CORRECTIONS_SHOWN) {
             output.line(format_args!(
-                "  {:+.3} mm after {}",
-                correction.change_mm,
+                "  {} after {}",
+                units.signed(correction.change_mm),
                 when(correction.time_min)
             ))?;
         }
@@ -103,69 +112,80 @@ fn print(answer: &ForecastResponse, output: &mut Output) -> anyhow::Result<()> {
         "offsets" => "a size needs more correction than one edge may have",
         _ => "the edge is worn out",
     };
+    let ra_model = match answer.ra_model.as_str() {
+        "" => String::new(),
+        name => format!(" Ra is by {name}."),
+    };
     output.line(format_args!("Tool life: {}; then {end}.", when(answer.life_min)))?;
     output.line(format_args!(
-        "Wear reaches {} mm after {:.1} min (90 % interval {:.1} to {:.1}). Ra is by {}.",
-        answer.vb_max_mm,
+        "Wear reaches {} after {:.1} min (90 % interval {:.1} to {:.1}).{ra_model}",
+        units.said(answer.vb_max_mm, "mm", 3),
         answer.wear_life_min,
         answer.wear_life_low_min,
-        answer.wear_life_high_min,
-        answer.ra_model
+        answer.wear_life_high_min
     ))?;
-    output.each("warning", &answer.warnings)
+    output.model_warnings(&answer.warnings)
 }
 
-fn draw(path: &Path, answer: &ForecastResponse) -> anyhow::Result<()> {
+/// 0 stands for a figure that the work has no law for.
+fn by_law(value: f64, decimals: usize) -> String {
+    if value == 0.0 { "-".into() } else { format!("{value:.decimals$}") }
+}
+
+fn draw(path: &Path, answer: &ForecastResponse, units: Units) -> anyhow::Result<()> {
     let moments = &answer.moments;
-    let line = |label, colour, value: fn(&EdgeMoment) -> f64| {
-        Layer::new(
-            label,
-            colour,
-            Shape::Line(moments.iter().map(|m| (m.time_min, value(m))).collect()),
-        )
+    let times = || moments.iter().map(|moment| moment.time_min);
+    let each = |value: fn(&EdgeMoment) -> f64| moments.iter().map(value).collect::<Vec<f64>>();
+    let line = |label, colour, unit: &str, values: &[f64]| {
+        let values = values.iter().map(|value| units.value(*value, unit));
+        Layer::new(label, colour, Shape::Line(times().zip(values).collect()))
     };
-    let band = |ends: fn(&EdgeMoment) -> (f64, f64)| {
-        let entries = moments.iter().map(|m| (m.time_min, ends(m).0, ends(m).1));
-        Layer::new("90 % interval", BLUE, Shape::Band(entries.collect()))
+    let band = |label, unit: &str, lows: &[f64], highs: &[f64]| {
+        let entry = |(time_min, (low, high)): (f64, (&f64, &f64))| {
+            (time_min, units.value(*low, unit), units.value(*high, unit))
+        };
+        let entries = times().zip(lows.iter().zip(highs)).map(entry);
+        Layer::new(label, BLUE, Shape::Band(entries.collect()))
     };
-    let limits = |label, levels: &[Option<f64>]| {
-        let levels: Vec<f64> = levels.iter().flatten().copied().collect();
-        if !levels.is_empty() { Some(Layer::new(label, RED, Shape::Levels(levels))) } else { None }
+    let panel = |name: &str, unit: &str, mut layers: Vec<Layer>, label, limits: &[Option<f64>]| {
+        let levels: Vec<f64> = limits.iter().flatten().map(|one| units.value(*one, unit)).collect();
+        if !levels.is_empty() {
+            layers.push(Layer::new(label, RED, Shape::Levels(levels)));
+        }
+        layers.push(Layer::new("end of life", GREY, Shape::Marks(vec![answer.life_min])));
+        Panel { y_label: format!("{name}, {}", units.unit(unit)), y_range: None, layers }
     };
-    let panel = |y_label: &str, layers: Vec<Layer>, limits: Option<Layer>| {
-        let end = Layer::new("end of life", GREY, Shape::Marks(vec![answer.life_min]));
-        let layers = layers.into_iter().chain(limits).chain([end]).collect();
-        Panel { y_label: y_label.into(), y_range: None, layers }
-    };
-    let size = |feature: &FeatureCourse| {
-        let times = || moments.iter().map(|moment| moment.time_min);
-        let ends =
-            times().zip(&feature.low_mm).zip(&feature.high_mm).map(|((t, l), h)| (t, *l, *h));
+
+    let wear = vec![
+        band("90 % interval", "mm", &each(|m| m.vb_low_mm), &each(|m| m.vb_high_mm)),
+        line("wear", BLUE, "mm", &each(|m| m.vb_mm)),
+    ];
+    let mut panels = vec![panel("Flank wear", "mm", wear, "limit", &[Some(answer.vb_max_mm)])];
+    for size in &answer.features {
         let layers = vec![
-            Layer::new("scatter band", BLUE, Shape::Band(ends.collect())),
-            Layer::new(
-                "centre",
-                BLUE,
-                Shape::Line(times().zip(feature.centre_mm.clone()).collect()),
-            ),
+            band("scatter band", "mm", &size.low_mm, &size.high_mm),
+            line("centre", BLUE, "mm", &size.centre_mm),
         ];
-        panel(
-            &format!("{}, mm", feature.feature),
-            layers,
-            limits("tolerance", &[feature.min_mm, feature.max_mm]),
-        )
-    };
-    let wear = vec![band(|m| (m.vb_low_mm, m.vb_high_mm)), line("wear", BLUE, |m| m.vb_mm)];
-    let forces =
-        vec![line("cutting", BLUE, |m| m.force_n), line("radial", INK, |m| m.radial_force_n)];
-    let finish = vec![band(|m| (m.ra_low_um, m.ra_high_um)), line("Ra", BLUE, |m| m.ra_um)];
-    let mut panels =
-        vec![panel("Flank wear, mm", wear, limits("limit", &[Some(answer.vb_max_mm)]))];
-    panels.extend(answer.features.iter().map(size));
-    panels.extend([
-        panel("Ra, µm", finish, limits("limit", &[answer.ra_max_um])),
-        panel("Force, N", forces, None),
-        panel("Temperature, °C", vec![line("at the edge", BLUE, |m| m.temperature_c)], None),
-    ]);
-    plot::panels(path, &title(answer), "Cutting time, min", &panels)
+        panels.push(panel(&size.feature, "mm", layers, "tolerance", &[size.min_mm, size.max_mm]));
+    }
+    let first = moments.first().copied().unwrap_or_default();
+    if first.ra_um > 0.0 {
+        let finish = vec![
+            band("90 % interval", "µm", &each(|m| m.ra_low_um), &each(|m| m.ra_high_um)),
+            line("Ra", BLUE, "µm", &each(|m| m.ra_um)),
+        ];
+        panels.push(panel("Ra", "µm", finish, "limit", &[answer.ra_max_um]));
+    }
+    if first.force_n > 0.0 {
+        let mut forces = vec![line("cutting", BLUE, "N", &each(|m| m.force_n))];
+        if first.radial_force_n > 0.0 {
+            forces.push(line("radial", INK, "N", &each(|m| m.radial_force_n)));
+        }
+        panels.push(panel("Force", "N", forces, "", &[]));
+    }
+    if first.temperature_c > 0.0 {
+        let heat = vec![line("at the edge", BLUE, "°C", &each(|m| m.temperature_c))];
+        panels.push(panel("Temperature", "°C", heat, "", &[]));
+    }
+    plot::panels(path, &title(answer, units), "Cutting time, min", &panels)
 }

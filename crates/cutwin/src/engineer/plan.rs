@@ -4,7 +4,7 @@ use cutwin_api::v1::{
     LimitEasing, LimitReserve, PlanRequest, PlanResponse,
     advisor_service_client::AdvisorServiceClient,
 };
-use cutwin_plant::{Basis, JobFile, read_text};
+use cutwin_plant::{Basis, JobFile, Units, read_text};
 
 use super::source::Models;
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
 
 pub(crate) fn plan(args: &Plan, output: &mut Output) -> anyhow::Result<()> {
     let with_chart = args.plot.is_some();
-    let mut answer = match Models::find(&args.source, &args.catalogue)? {
+    let mut answer = match Models::find(&args.source, &args.catalogue, output)? {
         Models::Published(catalogue) => {
             cutwin_engineering::plan(&JobFile::load(&args.job, &catalogue, None)?, with_chart)
         }
@@ -27,14 +27,24 @@ pub(crate) fn plan(args: &Plan, output: &mut Output) -> anyhow::Result<()> {
             let machine = live.machine.clone();
             let tool = live.tool.clone();
             let request = PlanRequest { job: read_text(&args.job)?, machine, tool, with_chart };
-            live.ask(async |channel| {
-                AdvisorServiceClient::new(channel).plan(request.clone()).await
-            })?
+            live.ask(
+                async |channel| AdvisorServiceClient::new(channel).plan(request.clone()).await,
+                output,
+            )?
         }
     };
+    if !answer.units.is_empty() {
+        output.units = Units::named(&answer.units);
+    }
     if let (Some(path), Some(chart)) = (&args.plot, answer.chart.take()) {
         let name = args.job.file_name().unwrap_or_default().to_string_lossy();
-        plot::region(path, &format!("{name}: {}", headline(&answer)), &chart, &answer)?;
+        plot::region(
+            path,
+            &format!("{name}: {}", headline(&answer, output.units)),
+            &chart,
+            &answer,
+            output.units,
+        )?;
     }
     if output.is_json {
         output.json(&answer)?;
@@ -45,25 +55,35 @@ pub(crate) fn plan(args: &Plan, output: &mut Output) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn headline(answer: &PlanResponse) -> String {
+fn headline(answer: &PlanResponse, units: Units) -> String {
     match (answer.rpm, answer.feed_mm_rev) {
-        (Some(rpm), Some(feed)) => format!("{} rpm at {} mm/rev", figure(rpm), figure(feed)),
+        (Some(rpm), Some(feed)) => {
+            format!("{} rpm at {}", figure(rpm), units.said(feed, "mm/rev", 4))
+        }
         _ => "nothing is feasible".into(),
     }
 }
 
 fn print(answer: &PlanResponse, output: &mut Output) -> anyhow::Result<()> {
+    let units = output.units;
     let aim =
         if answer.criterion == "weighted" { "weighted time and cost" } else { &answer.criterion };
-    output.line(format_args!("For the least {aim}: {}", headline(answer)))?;
+    output.line(format_args!("For the least {aim}: {}", headline(answer, units)))?;
     let figures = [
-        answer.speed_m_min.map(|speed| format!("{} m/min", figure(speed))),
+        answer.speed_m_min.map(|speed| units.said(speed, "m/min", 4)),
         answer.time_min.map(|time| format!("{} min of cutting", figure(time))),
         answer.tool_life_min.map(|life| format!("an edge lasts {} min", figure(life))),
         answer.cost.map(|cost| format!("the cut costs {}", figure(cost))),
     ];
     if answer.feasible {
         output.line(figures.into_iter().flatten().collect::<Vec<_>>().join("; "))?;
+    }
+    if let (Some(force_n), Some(torque_nm), Some(power_kw)) =
+        (answer.force_n, answer.torque_nm, answer.power_kw)
+    {
+        let [force, torque, power] = [force_n, torque_nm, power_kw].map(figure);
+        output
+            .line(format_args!("Force {force} N; torque {torque} N·m; {power} kW at the tool"))?;
     }
     output.line("")?;
     let reserve = |limit: &LimitReserve| {
@@ -72,17 +92,26 @@ fn print(answer: &PlanResponse, output: &mut Output) -> anyhow::Result<()> {
             true => "bars the next step",
             false => "",
         };
-        let bound = format!("{} {}", if limit.is_floor { "≥" } else { "≤" }, figure(limit.bound));
+        let shown = |value: f64| figure(units.value(value, &limit.unit));
+        let bound = format!("{} {}", if limit.is_floor { "≥" } else { "≤" }, shown(limit.bound));
         let reserve = format!("{:.0} %", limit.reserve_pct);
-        [limit.name.clone(), figure(limit.value), bound, limit.unit.clone(), reserve, state.into()]
+        [
+            limit.name.clone(),
+            shown(limit.value),
+            bound,
+            units.unit(&limit.unit).into(),
+            reserve,
+            state.into(),
+        ]
     };
     output.table(
         ["Limit", ">Value", "Allowed", "", ">Reserve", ""],
         answer.limits.iter().map(reserve),
     )?;
     let easing = |limit: &LimitEasing| {
-        let needed = limit.would_need.map_or("not enough alone".into(), figure);
-        [limit.name.clone(), figure(limit.bound), needed, limit.unit.clone()]
+        let shown = |value: f64| figure(units.value(value, &limit.unit));
+        let needed = limit.would_need.map_or("not enough alone".into(), shown);
+        [limit.name.clone(), shown(limit.bound), needed, units.unit(&limit.unit).into()]
     };
     output.table(
         ["In conflict", ">Is", ">Would need to be", ""],
@@ -98,5 +127,5 @@ fn print(answer: &PlanResponse, output: &mut Output) -> anyhow::Result<()> {
             answer.unchecked.join(", ")
         ))?;
     }
-    output.each("warning", &answer.warnings)
+    output.model_warnings(&answer.warnings)
 }

@@ -39,7 +39,7 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
         model: model.map(|model| model.to_json()).unwrap_or_default(),
         vb_mm: cut.vb,
     };
-    let answer = match Models::find(&args.source, &args.catalogue)? {
+    let answer = match Models::find(&args.source, &args.catalogue, output)? {
         Models::Published(catalogue) => {
             let hint = |why| refused(format!("{why}; `cutwin predict --help` has examples"));
             cutwin_engineering::predict(&request, &catalogue).map_err(hint)?
@@ -47,9 +47,10 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
         Models::Operation(operation, _) => {
             predict_for_operation(&request, &operation).map_err(refused)?
         }
-        Models::Live(live) => live.ask(async |channel| {
-            EvaluatorServiceClient::new(channel).predict(request.clone()).await
-        })?,
+        Models::Live(live) => live.ask(
+            async |channel| EvaluatorServiceClient::new(channel).predict(request.clone()).await,
+            output,
+        )?,
     };
     if output.is_json {
         return output.json(&answer);
@@ -57,7 +58,10 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
     let readings = Some(answer.readings as usize).filter(|readings| *readings > 0);
     let calibrated = readings.map(|count| format!(", calibrated on {}", counted(count, "reading")));
     output.line(format_args!("{}{}\n", answer.model, calibrated.unwrap_or_default()))?;
+    let units = output.units;
     let rows = [
+        ("Cutting force", answer.force_n, "N", None),
+        ("Depth", answer.depth_mm, "mm", None),
         ("Feed", Some(answer.feed), answer.feed_unit.as_str(), None),
         ("Speed", Some(answer.speed_m_min), "m/min", None),
         ("Ra", Some(answer.ra_um), "µm", Some((answer.ra_low_um, answer.ra_high_um))),
@@ -65,14 +69,15 @@ pub(crate) fn predict(args: &Predict, output: &mut Output) -> anyhow::Result<()>
         ("Published Pz", answer.pz_n, "N", answer.pz_low_n.zip(answer.pz_high_n)),
     ];
     let rows = rows.into_iter().filter_map(|(name, value, unit, interval)| {
-        let interval = interval.map(|(low, high)| format!("{} to {}", figure(low), figure(high)));
-        Some([name.into(), figure(value?), unit.into(), interval.unwrap_or_default()])
+        let shown = |value: f64| figure(units.value(value, unit));
+        let interval = interval.map(|(low, high)| format!("{} to {}", shown(low), shown(high)));
+        Some([name.into(), shown(value?), units.unit(unit).into(), interval.unwrap_or_default()])
     });
     output.table(["", ">Value", "", "90 % interval"], rows)?;
     if answer.pz_n.is_some() {
         output.line(
-            "The published Pz is 4 to 15 times the mechanical force, which `forecast` gives.",
+            "The cutting force is Kienzle's. The published Pz is several times that: do not size a drive or a fixture by it.",
         )?;
     }
-    output.each("warning", &answer.warnings)
+    output.model_warnings(&answer.warnings)
 }

@@ -3,11 +3,12 @@
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use cutwin_access::Channel;
-use cutwin_plant::{Catalogue, Operation, Plant, nearest};
+use cutwin_api::{ask, v1::runtime_service_client::RuntimeServiceClient};
+use cutwin_plant::{Catalogue, Operation, Plant, Units, nearest};
 use cutwin_sources::load_plant;
 use tonic::{Code, Response, Status};
 
-use crate::{args::Source, failure::refused, find};
+use crate::{args::Source, failure::refused, find, output::Output};
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(60);
 
@@ -26,8 +27,14 @@ pub(super) struct Live {
 }
 
 impl Models {
-    pub(super) fn find(source: &Source, catalogues: &[PathBuf]) -> anyhow::Result<Self> {
+    /// Gives `output` the plant's units.
+    pub(super) fn find(
+        source: &Source,
+        catalogues: &[PathBuf],
+        output: &mut Output,
+    ) -> anyhow::Result<Self> {
         let plant = source.plant.as_deref().map(load_plant).transpose()?;
+        output.units = plant.as_ref().map(|plant| plant.units).unwrap_or_default();
         if let (Some(machine), Some(tool)) = (source.machine.clone(), source.tool.clone()) {
             let plant = plant.map(Box::new);
             let addresses = source.grpc.clone();
@@ -56,6 +63,7 @@ impl Live {
     pub(super) fn ask<T>(
         &self,
         call: impl AsyncFn(Channel) -> Result<Response<T>, Status>,
+        output: &mut Output,
     ) -> anyhow::Result<T> {
         tokio::runtime::Runtime::new()?.block_on(async {
             let mut failure = anyhow::anyhow!("no process that answers runs the service for this");
@@ -76,8 +84,13 @@ impl Live {
                         continue;
                     }
                 };
-                match call(channel).await {
-                    Ok(answer) => return Ok(answer.into_inner()),
+                match call(channel.clone()).await {
+                    Ok(answer) => {
+                        let status =
+                            ask!(channel, RuntimeServiceClient.get_status, GetStatusRequest)?;
+                        output.units = Units::named(&status.units);
+                        return Ok(answer.into_inner());
+                    }
                     Err(status) => match status.code() {
                         Code::Unimplemented => {}
                         Code::NotFound => failure = refused(status.message()),

@@ -34,16 +34,17 @@ pub(crate) fn tune(args: &Tune, output: &mut Output) -> anyhow::Result<()> {
         cutwin_engineering::tune(&tuning, request)
             .map_err(|why| refused(format!("{}: {why}", path.display())))
     };
-    let mut answer = match &Models::find(&args.source, &[])? {
+    let mut answer = match &Models::find(&args.source, &[], output)? {
         Models::Published(_) => offline(None, &request)?,
         Models::Operation(operation, _) => offline(Some(&operation.roughness), &request)?,
         Models::Live(live) => {
             request.setup = read_text(&args.setup)?;
             request.machine = live.machine.clone();
             request.tool = live.tool.clone();
-            live.ask(async |channel| {
-                AdvisorServiceClient::new(channel).tune(request.clone()).await
-            })?
+            live.ask(
+                async |channel| AdvisorServiceClient::new(channel).tune(request.clone()).await,
+                output,
+            )?
         }
     };
     let session = std::mem::take(&mut answer.session);

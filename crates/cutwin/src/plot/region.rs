@@ -4,6 +4,7 @@ use std::{ops::Range, path::Path};
 
 use cutwin_api::v1::{PlanResponse, RegimeChart, RegimePath};
 use cutwin_cutting::significant;
+use cutwin_plant::Units;
 use plotters::{
     prelude::*,
     style::text_anchor::{HPos, Pos, VPos},
@@ -14,7 +15,7 @@ use super::{Area, BLUE, Drawn, GREEN, GREY, INK, RED, WIDTH, save};
 const HEIGHT: u32 = 700;
 const LEGEND_WIDTH: u32 = 270;
 const WASH: RGBColor = RGBColor(214, 234, 247);
-const COLOURS: [(&str, RGBColor); 8] = [
+const COLOURS: [(&str, RGBColor); 11] = [
     ("tool_life", RED),
     ("power", BLUE),
     ("roughness", GREEN),
@@ -23,6 +24,9 @@ const COLOURS: [(&str, RGBColor); 8] = [
     ("holder_strength", RGBColor(86, 180, 233)),
     ("holder_stiffness", RGBColor(110, 70, 30)),
     ("chatter", RGBColor(90, 40, 140)),
+    ("insert_feed", RGBColor(0, 90, 90)),
+    ("feed_marks", RGBColor(140, 170, 20)),
+    ("speed_range", RGBColor(150, 0, 70)),
 ];
 
 pub(crate) fn region(
@@ -30,8 +34,14 @@ pub(crate) fn region(
     title: &str,
     chart: &RegimeChart,
     plan: &PlanResponse,
+    units: Units,
 ) -> anyhow::Result<()> {
-    save(path, title, HEIGHT, |area| draw(area, chart, plan))
+    let mut chart = chart.clone();
+    let paths = chart.region.iter_mut().chain(&mut chart.steps).chain(&mut chart.limits);
+    for feed in paths.flat_map(|path| &mut path.feed_mm_rev) {
+        *feed = units.value(*feed, "mm/rev");
+    }
+    save(path, title, HEIGHT, |area| draw(area, &chart, plan, units))
 }
 
 fn logs(path: &RegimePath) -> Vec<(f64, f64)> {
@@ -50,7 +60,7 @@ fn ticks(range: &Range<f64>) -> Vec<f64> {
     all.filter(|tick| range.contains(tick)).collect()
 }
 
-fn draw(area: &Area<'_>, regimes: &RegimeChart, plan: &PlanResponse) -> Drawn {
+fn draw(area: &Area<'_>, regimes: &RegimeChart, plan: &PlanResponse, units: Units) -> Drawn {
     let (plot_area, legend_area) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
     let widen = |range: Range<f64>, value: f64| range.start.min(value)..range.end.max(value);
     let empty = || Range { start: f64::MAX, end: f64::MIN };
@@ -62,7 +72,7 @@ fn draw(area: &Area<'_>, regimes: &RegimeChart, plan: &PlanResponse) -> Drawn {
         .y_label_area_size(80)
         .build_cartesian_2d(xs.clone(), ys.clone())?;
     (chart.configure_mesh().x_labels(0).y_labels(0).disable_mesh())
-        .x_desc("Feed, mm/rev")
+        .x_desc(format!("Feed, {}", units.unit("mm/rev")))
         .y_desc("Spindle speed, rpm")
         .axis_desc_style(("sans-serif", 17))
         .draw()?;
@@ -109,7 +119,11 @@ fn draw(area: &Area<'_>, regimes: &RegimeChart, plan: &PlanResponse) -> Drawn {
         legend_area.draw(&Rectangle::new([(0, y - 6), (22, y + 6)], WASH.filled()))?;
     }
     if let (Some(feed), Some(rpm)) = (plan.feed_mm_rev, plan.rpm) {
-        chart.draw_series([Circle::new((feed.ln(), rpm.ln()), 7, INK.filled())])?;
+        chart.draw_series([Circle::new(
+            (units.value(feed, "mm/rev").ln(), rpm.ln()),
+            7,
+            INK.filled(),
+        )])?;
         legend_area.draw(&Circle::new((11, entry("best")?), 6, INK.filled()))?;
     }
     let mut names: Vec<&String> = regimes.limits.iter().map(|line| &line.name).collect();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use cutwin_api::{Topics, time, v1::ToolWear};
+use cutwin_plant::Units;
 use cutwin_step::Outputs;
 
 use crate::{
@@ -73,8 +74,10 @@ impl Printer {
             }
             observed_tools_table(self.tools.values(), output)?;
             learnt_operations_table(&logs.learnt_operations(), output)?;
-            let headings = ["Machine", "Tool", ">Edge", "Wear, mm (90 %)", ">Life left", "Life is"];
-            output.table(headings, described().map(wear_row))?;
+            let headings =
+                ["Machine", "Tool", ">Edge", "Wear, {mm} (90 %)", ">Life left", "Life is"];
+            let units = output.units;
+            output.table(headings, described().map(|wear| wear_row(wear, units)))?;
         }
         output.each("warning", &logs.warnings())?;
         let mut notes = logs.notes();
@@ -98,12 +101,12 @@ impl Printer {
     }
 }
 
-fn wear_row(wear: &ToolWear) -> [String; 6] {
+fn wear_row(wear: &ToolWear, units: Units) -> [String; 6] {
     [
         wear.machine.clone(),
         wear.tool.clone(),
         wear.edge.to_string(),
-        wear_text(wear),
+        wear_text(wear, units),
         life_text(wear),
         wear.basis_of_life().name().into(),
     ]

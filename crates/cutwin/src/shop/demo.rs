@@ -39,13 +39,16 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
         stages: Stage::ALL.into(),
         cells,
         data_dir: data_dir.path().into(),
+        grpc: args.grpc,
         ..Share::default()
     };
-    let connection = OwnBroker::default().connection(&plant)?;
+    let broker = OwnBroker::new(args.broker, false);
+    broker.vet(&plant)?;
+    let connection = broker.connection(&plant)?;
     let caller = Caller::of(&plant)?;
     let no_file = watch::channel(String::new()).1;
     let mut twin = Twin::start(Arc::new(plant), connection.clone(), share, no_file).await?;
-    let Started { console, url } = twin.serve_console(None).await?;
+    let Started { console, url } = twin.serve_console(args.console, None).await?;
     let ready = twin.ready();
     let grpc = twin.site.grpc.clone();
 

@@ -12,7 +12,7 @@ use crate::pipeline::Pipeline;
 
 pub(super) struct Offline {
     pub(super) shop: Shop,
-    pipeline: Pipeline,
+    pub(super) pipeline: Pipeline,
 }
 
 #[derive(Default)]

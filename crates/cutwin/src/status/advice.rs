@@ -5,28 +5,32 @@ use cutwin_api::{
     v1::{FeedAdvice, MachineLink},
 };
 
+use cutwin_plant::Units;
+
 use super::Snapshot;
 use crate::output::{Output, figure};
 
 pub(crate) fn advice_tables(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<()> {
-    let headings = ["Machine", "Tool", "Advised feed, mm/rev", "Speed, m/min", ">Gain", "Bound by"];
+    let headings =
+        ["Machine", "Tool", "Advised feed, {mm/rev}", "Speed, {m/min}", ">Gain", "Bound by"];
     let between_parts = snapshot.advice.iter().filter(|advice| advice.binding != ["adaptive_feed"]);
-    output.table(headings, between_parts.map(advice_row))?;
+    let units = output.units;
+    output.table(headings, between_parts.map(|advice| advice_row(advice, units)))?;
     let headings = ["Machine", ">Time saved", ">In shadow", "Feed override", "Load limits"];
     output.table(headings, snapshot.machines.iter().filter_map(feed_row))
 }
 
-fn advice_row(advice: &FeedAdvice) -> [String; 6] {
-    let change = |programmed: f64, advised: f64| match advised == programmed {
-        true => format!("keep {}", figure(programmed)),
-        false => format!("{} → {}", figure(programmed), figure(advised)),
+fn advice_row(advice: &FeedAdvice, units: Units) -> [String; 6] {
+    let change = |programmed: f64, advised: f64, unit: &str| {
+        let [from, to] = [programmed, advised].map(|value| figure(units.value(value, unit)));
+        if advised == programmed { format!("keep {from}") } else { format!("{from} → {to}") }
     };
     let binding = advice.binding.join(", ");
     [
         advice.machine.clone(),
         advice.tool.clone(),
-        change(advice.programmed_feed_mm_rev, advice.feed_mm_rev),
-        change(advice.programmed_speed_m_min, advice.speed_m_min),
+        change(advice.programmed_feed_mm_rev, advice.feed_mm_rev, "mm/rev"),
+        change(advice.programmed_speed_m_min, advice.speed_m_min, "m/min"),
         format!("{:+.0} %", advice.gain_pct),
         if advice.feasible { binding } else { format!("no regime meets {binding}") },
     ]

@@ -14,14 +14,16 @@ use cutwin_api::{
         runtime_service_client::RuntimeServiceClient, wear_service_client::WearServiceClient,
     },
 };
-use cutwin_plant::Plant;
+use cutwin_plant::{Plant, Units};
 use serde::Serialize;
 
-const ANSWER_WITHIN: Duration = Duration::from_secs(5);
+const ANSWER_WITHIN: Duration = Duration::from_secs(15);
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Snapshot {
     pub(super) site: String,
+    #[serde(skip)]
+    pub(super) units: Units,
     pub(super) problems: Vec<String>,
     pub(super) workers: Vec<v1::WorkerStatus>,
     pub(super) history: Vec<v1::GetHistoryResponse>,
@@ -32,6 +34,10 @@ pub(crate) struct Snapshot {
     pub(super) features: Vec<v1::SizeForecast>,
     pub(super) advice: Vec<v1::FeedAdvice>,
     pub(super) alerts: Vec<v1::Alert>,
+    /// How far to look ahead, if at all.
+    #[serde(skip)]
+    pub(super) horizon_s: Option<f64>,
+    pub(super) ahead: Vec<v1::ShiftAhead>,
 }
 
 impl Snapshot {
@@ -68,6 +74,17 @@ impl Snapshot {
                         ask!(channel, DispersionServiceClient.list_alerts, ListAlertsRequest)?
                             .alerts,
                     );
+                    if let horizon_s @ Some(_) = self.horizon_s {
+                        let request =
+                            v1::GetShiftAheadRequest { machine: String::new(), horizon_s };
+                        self.ahead.extend(
+                            ask!(
+                                channel.clone(),
+                                DispersionServiceClient.get_shift_ahead(request)
+                            )?
+                            .machines,
+                        );
+                    }
                 }
                 Stage::Advisor => self.advice.extend(
                     ask!(channel, AdvisorServiceClient.list_advice, ListAdviceRequest)?.advice,
@@ -84,6 +101,7 @@ impl Snapshot {
             self.problems.push(format!("{address} has refused its changed plant file: {why}"));
         }
         self.site = status.site;
+        self.units = Units::named(&status.units);
         self.workers.extend(status.workers);
         Ok(())
     }
@@ -132,6 +150,7 @@ impl Snapshot {
         self.finishes.retain(|finish| finish.machine == machine);
         self.features.retain(|feature| feature.machine == machine);
         self.advice.retain(|advice| advice.machine == machine);
+        self.ahead.retain(|ahead| ahead.machine == machine);
         self.alerts.retain(|alert| alert.machine == machine);
     }
 }

@@ -1,6 +1,7 @@
 //! `cutwin status`.
 
 mod advice;
+mod ahead;
 mod gather;
 mod sources;
 mod tables;
@@ -11,6 +12,7 @@ use cutwin_sources::load_plant;
 
 pub(crate) use self::{
     advice::advice_tables,
+    ahead::seconds_until,
     gather::Snapshot,
     tools::{
         NOT_DESCRIBED, learnt_operations_table, life_text, modelled_tools_table,
@@ -19,11 +21,11 @@ pub(crate) use self::{
 };
 use crate::{args::Status, failure::refused, find, output::Output};
 
-pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<()> {
+pub(crate) async fn status(args: Status, until_s: f64, output: &mut Output) -> anyhow::Result<()> {
     let plant = args.processes.plant.as_deref().map(load_plant).transpose()?;
     let addresses = find::addresses(plant.as_ref(), &args.processes.grpc).await?;
     let caller = find::caller(plant.as_ref())?;
-    let mut snapshot = Snapshot::default();
+    let mut snapshot = Snapshot { horizon_s: Some(until_s), ..Snapshot::default() };
     for address in &addresses {
         let Err(error) = snapshot.add(&caller, address).await else { continue };
         match error.downcast_ref::<tonic::Status>() {
@@ -35,7 +37,7 @@ pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<
                 .push(format!("no twin answers at {address}: {}", error.root_cause())),
         }
     }
-    if snapshot.workers.is_empty() {
+    if snapshot.site.is_empty() {
         anyhow::bail!(
             "{}; start one with `cutwin run`, or find it with --plant or --grpc",
             snapshot.problems.join("; ")
@@ -55,6 +57,7 @@ pub(crate) async fn status(args: Status, output: &mut Output) -> anyhow::Result<
     if output.is_json {
         output.json(&snapshot)?;
     } else {
+        output.units = snapshot.units;
         tables::print(&snapshot, output)?;
     }
     anyhow::ensure!(snapshot.problems.is_empty(), "{}", snapshot.problems.join("\ncutwin: "));

@@ -5,9 +5,11 @@ use cutwin_api::{
     v1::{MachineLink, SizeForecast, WorkerStatus},
 };
 
+use cutwin_plant::Units;
+
 use super::{
-    NOT_DESCRIBED, Snapshot, advice_tables, learnt_operations_table, modelled_tools_table,
-    observed_tools_table, sources::sources_tables,
+    NOT_DESCRIBED, Snapshot, advice_tables, ahead::ahead_tables, learnt_operations_table,
+    modelled_tools_table, observed_tools_table, sources::sources_tables,
 };
 use crate::output::{Output, counted};
 
@@ -33,6 +35,7 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
             ]
         }),
     )?;
+    ahead_tables(&snapshot.ahead, output)?;
     modelled_tools_table(snapshot, output)?;
     observed_tools_table(&snapshot.tools, output)?;
     learnt_operations_table(&snapshot.operations, output)?;
@@ -43,14 +46,15 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
     let headings = [
         "Machine",
         "Feature",
-        "Tolerance, mm",
+        "Tolerance, {mm}",
         ">Centre",
         ">Band ±",
         ">Offset",
         ">Cpk",
         ">Correct in",
     ];
-    output.table(headings, snapshot.features.iter().map(feature_row))?;
+    let units = output.units;
+    output.table(headings, snapshot.features.iter().map(|size| feature_row(size, units)))?;
     advice_tables(snapshot, output)?;
     let headings = [
         "Machine",
@@ -76,16 +80,21 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
     })
 }
 
-fn feature_row(size: &SizeForecast) -> [String; 8] {
-    let limit =
-        |limit_mm: Option<f64>| limit_mm.map_or("open".into(), |limit_mm| format!("{limit_mm:.3}"));
+fn feature_row(size: &SizeForecast, units: Units) -> [String; 8] {
+    let limit = |limit_mm: Option<f64>| {
+        limit_mm.map_or("open".into(), |limit_mm| units.length(limit_mm, 3))
+    };
     [
         size.machine.clone(),
         size.feature.clone(),
         format!("{} to {}", limit(size.min_mm), limit(size.max_mm)),
-        format!("{:.4}", size.centre_mm),
-        format!("{:.4}", (size.high_mm - size.low_mm) / 2.0),
-        format!("{:+.3}", size.offset_mm),
+        units.length(size.centre_mm, 4),
+        units.length((size.high_mm - size.low_mm) / 2.0, 4),
+        format!(
+            "{}{}",
+            if size.offset_mm < 0.0 { "" } else { "+" },
+            units.length(size.offset_mm, 3)
+        ),
         size.cpk.map_or(NONE.into(), |cpk| format!("{cpk:.2}")),
         match size.due_in_parts {
             _ if size.readings == 0 => "not gauged".into(),

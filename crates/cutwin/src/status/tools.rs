@@ -7,6 +7,7 @@ use cutwin_api::{
     Condition, time,
     v1::{LearntOperation, ToolWear},
 };
+use cutwin_plant::Units;
 use cutwin_report::words::{self, UNKNOWN};
 
 use super::Snapshot;
@@ -18,6 +19,7 @@ pub(crate) fn observed_tools_table<'a>(
     tools: impl IntoIterator<Item = &'a ToolWear>,
     output: &mut Output,
 ) -> anyhow::Result<()> {
+    let units = output.units;
     let row = |wear: &ToolWear| {
         let coarse = if wear.coarse { " (coarse)" } else { "" };
         let load = wear.loads.first().map(|load| words::load(&load.signal, load.life_mean));
@@ -27,7 +29,7 @@ pub(crate) fn observed_tools_table<'a>(
             format!("{:.0}{coarse}", wear.cutting_s),
             wear.parts.to_string(),
             words::speed(wear.mean_spindle_rpm),
-            words::feed(wear.mean_feed_mm_rev),
+            words::feed(wear.mean_feed_mm_rev, units),
             load.unwrap_or(UNKNOWN.into()),
             words::watch(&wear.watch).into(),
         ]
@@ -46,36 +48,45 @@ pub(crate) fn observed_tools_table<'a>(
 }
 
 pub(crate) fn modelled_tools_table(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<()> {
+    let units = output.units;
     let finishes = snapshot.finishes.iter();
     let ra_um: HashMap<_, _> = finishes.map(|one| ((&one.machine, &one.tool), one.ra_um)).collect();
     let row = |wear: &ToolWear| {
         let filled = (10.0 * wear.vb_mm / wear.vb_max_mm).round().clamp(0.0, 10.0) as usize;
         let bar = format!("{}{} ", "█".repeat(filled), "░".repeat(10 - filled));
-        let modelled = |figure: Option<f64>, decimals: usize| {
+        let modelled = |law: &str, figure: Option<f64>, decimals: usize| {
             figure
-                .filter(|_| !wear.assumed)
+                .filter(|_| !wear.assumed && wear.has_law_for(law))
                 .map_or(UNKNOWN.into(), |figure| format!("{figure:.decimals$}"))
         };
         [
             wear.machine.clone(),
             wear.tool.clone(),
-            if wear.basis_of_life().gives_wear() { bar + &wear_text(wear) } else { UNKNOWN.into() },
+            if wear.basis_of_life().gives_wear() {
+                bar + &wear_text(wear, units)
+            } else {
+                UNKNOWN.into()
+            },
             life_text(wear),
             wear.basis_of_life().name().into(),
-            modelled(Some(wear.force_n), 0),
-            modelled(Some(wear.temperature_c), 0),
-            modelled(ra_um.get(&(&wear.machine, &wear.tool)).copied(), 2),
+            modelled("force_n", Some(wear.force_n), 0),
+            modelled("temperature_c", Some(wear.temperature_c), 0),
+            modelled(
+                "ra_um",
+                ra_um.get(&(&wear.machine, &wear.tool)).map(|ra_um| units.value(*ra_um, "µm")),
+                if units == Units::Inch { 0 } else { 2 },
+            ),
         ]
     };
     let headings = [
         "Machine",
         "Tool",
-        "Wear, mm (90 %)",
+        "Wear, {mm} (90 %)",
         ">Life left",
         "Life is",
         ">Force, N",
         ">°C",
-        ">Ra, µm",
+        ">Ra, {µm}",
     ];
     let is_known = |wear: &&ToolWear| !wear.assumed || wear.basis_of_life().gives_life();
     output.table(headings, snapshot.tools.iter().filter(is_known).map(row))
@@ -85,19 +96,18 @@ pub(crate) fn learnt_operations_table(
     operations: &[LearntOperation],
     output: &mut Output,
 ) -> anyhow::Result<()> {
+    let units = output.units;
+    let speed = |m_min: f64| format!("{:.0} {}", units.value(m_min, "m/min"), units.unit("m/min"));
     let row = |operation: &LearntOperation| {
-        let figure = |value: Option<f64>, unit: &str| {
-            value.map_or(UNKNOWN.into(), |value| format!("{value:.0} {unit}"))
-        };
         let varies = if operation.spindle_varies { "about " } else { "" };
         [
             operation.machine.clone(),
             words::program(&operation.program).into(),
             operation.tool.clone(),
             format!("{varies}{}", words::speed(operation.spindle_rpm)),
-            words::feed(operation.feed_mm_rev),
-            figure(operation.diameter_mm, "mm"),
-            figure(operation.speed_m_min, "m/min"),
+            words::feed(operation.feed_mm_rev, units),
+            operation.diameter_mm.map_or(UNKNOWN.into(), |mm| words::diameter(mm, units)),
+            operation.speed_m_min.map_or(UNKNOWN.into(), speed),
             words::duration(operation.feeding_s),
         ]
     };
@@ -114,11 +124,12 @@ pub(crate) fn learnt_operations_table(
     output.table(headings, operations.iter().map(row))
 }
 
-pub(crate) fn wear_text(wear: &ToolWear) -> String {
+pub(crate) fn wear_text(wear: &ToolWear, units: Units) -> String {
     if !wear.basis_of_life().gives_wear() {
         return UNKNOWN.into();
     }
-    format!("{:.3} ({:.2}-{:.2})", wear.vb_mm, wear.vb_low_mm, wear.vb_high_mm)
+    let [low, high] = [wear.vb_low_mm, wear.vb_high_mm].map(|vb_mm| units.length(vb_mm, 2));
+    format!("{} ({low}-{high})", units.length(wear.vb_mm, 3))
 }
 
 pub(crate) fn life_text(wear: &ToolWear) -> String {

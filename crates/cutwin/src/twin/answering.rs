@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use cutwin_alerts::OpenAlerts;
 use cutwin_api::Stage;
 use cutwin_bus::Directory;
 use cutwin_gateway::Gateways;
 use cutwin_historian::Progress;
+use cutwin_logbook::Logbooks;
 use cutwin_plant::Plant;
-use cutwin_step::{Alert, Chain, ServiceState};
+use cutwin_step::{Alert, Chain, ServiceState, lock};
 use tokio::sync::{broadcast, watch};
 use tonic::service::RoutesBuilder;
 
@@ -17,6 +19,7 @@ pub(super) struct Answering {
     evaluator: Directory<cutwin_evaluator::State>,
     dispersion: Directory<cutwin_dispersion::State>,
     advisor: Directory<cutwin_advisor::State>,
+    pub(super) logbooks: Logbooks,
     pub(super) history: Progress,
 }
 
@@ -28,6 +31,7 @@ impl Answering {
             evaluator: Directory::new(plant.subscribe()),
             dispersion: Directory::new(plant.subscribe()),
             advisor: Directory::new(plant.subscribe()),
+            logbooks: Logbooks::default(),
             history: Progress::default(),
         }
     }
@@ -47,13 +51,20 @@ impl Answering {
                 }
                 Stage::Dispersion => routes
                     .add_service(cutwin_dispersion::grpc(self.dispersion.clone(), alerts.clone())),
-                Stage::Advisor => routes.add_service(cutwin_advisor::grpc(self.advisor.clone())),
+                Stage::Advisor => routes
+                    .add_service(cutwin_advisor::grpc(self.advisor.clone()))
+                    .add_service(cutwin_logbook::grpc(self.advisor.clone(), self.logbooks.clone())),
                 Stage::Historian => {
                     routes.add_service(cutwin_historian::grpc(self.history.clone()))
                 }
             };
         }
         routes
+    }
+
+    pub(super) fn open_alerts(&self, cell: &str) -> OpenAlerts {
+        let states = self.dispersion.cells.get(cell).unwrap_or_default();
+        Arc::new(move || lock(&states).machines().flat_map(|(_, one)| one.state.alerts()).collect())
     }
 
     pub(super) fn add_chain(&self, cell: &str, chain: &Chain) {
@@ -71,6 +82,7 @@ impl Answering {
         self.evaluator.cells.remove(cell);
         self.dispersion.cells.remove(cell);
         self.advisor.cells.remove(cell);
+        self.logbooks.close(cell);
     }
 }
 

@@ -11,38 +11,61 @@ use crate::{failure::refused, find};
 /// Where it was asked to listen, and whether it takes only accounts.
 type Terms = (SocketAddr, bool);
 
-#[derive(Default)]
-pub(crate) struct OwnBroker(OnceCell<(Terms, Embedded)>);
-
-fn terms(plant: &Plant) -> Option<Terms> {
-    let Broker::Embedded { listen, is_anonymous } = plant.broker else { return None };
-    Some((listen, !is_anonymous && !plant.accounts.is_empty()))
+pub(crate) struct OwnBroker {
+    /// It comes before the plant file.
+    flag: Option<SocketAddr>,
+    /// With no plant file, nobody can have counted on the usual port.
+    may_take_any_port: bool,
+    running: OnceCell<(Terms, Embedded)>,
 }
 
 impl OwnBroker {
+    pub(crate) fn new(flag: Option<SocketAddr>, may_take_any_port: bool) -> Self {
+        Self {
+            flag,
+            may_take_any_port: may_take_any_port && flag.is_none(),
+            running: OnceCell::new(),
+        }
+    }
+
+    fn terms(&self, plant: &Plant) -> Option<Terms> {
+        let Broker::Embedded { listen, is_anonymous } = plant.broker else { return None };
+        Some((self.flag.unwrap_or(listen), !is_anonymous && !plant.accounts.is_empty()))
+    }
+
     pub(crate) fn vet(&self, plant: &Plant) -> anyhow::Result<()> {
-        if self.0.get().is_some_and(|(running, _)| terms(plant) != Some(*running)) {
+        if self.running.get().is_some_and(|(running, _)| self.terms(plant) != Some(*running)) {
             return Err(refused(
                 "to move, stop, lock or unlock the embedded broker needs a restart",
             ));
         }
         match plant.broker {
             Broker::Embedded { listen, is_anonymous } => {
+                let listen = self.flag.unwrap_or(listen);
                 Ok(check_exposure(Kind::EmbeddedBroker, listen, is_anonymous, plant)?)
             }
+            Broker::External(_) if self.flag.is_some() => Err(refused(
+                "--broker is for the embedded broker, and the plant file names another",
+            )),
             Broker::External(_) => find::broker(plant).map(drop),
         }
     }
 
     /// Starts the embedded broker, if it is wanted and not yet running.
     pub(crate) fn connection(&self, plant: &Plant) -> anyhow::Result<Connection> {
-        let Some((listen, is_locked)) = terms(plant) else { return find::broker(plant) };
+        let Some((listen, is_locked)) = self.terms(plant) else { return find::broker(plant) };
         let accounts = Accounts::read(&plant.accounts)?;
-        let (_, embedded) = match self.0.get() {
+        let (_, embedded) = match self.running.get() {
             Some(running) => running,
             None => {
-                let started = Embedded::start(listen, is_locked.then(|| accounts.clone()))?;
-                self.0.get_or_init(|| ((listen, is_locked), started))
+                let start = |at: SocketAddr| {
+                    Embedded::start(at, Some(accounts.clone()).filter(|_| is_locked))
+                };
+                let started = match start(listen) {
+                    Err(_) if self.may_take_any_port => start((listen.ip(), 0).into())?,
+                    started => started?,
+                };
+                self.running.get_or_init(|| ((listen, is_locked), started))
             }
         };
         embedded.set_accounts(accounts);

@@ -88,10 +88,22 @@ impl Twin {
         let stop = running.stop.clone();
         self.spawn_for(cell, async { Ok(worker.run(stop).await?) });
 
-        if let Some((webhook, (spool, health))) =
-            self.webhook.clone().zip(handle.spool(Announcer::STAGE))
+        if let Some((webhooks, (spool, health))) =
+            self.webhooks.as_ref().zip(handle.spool(Announcer::STAGE))
         {
-            self.spawn_until_stopped(cell, async { Ok(webhook.run(spool, health).await?) });
+            let open_alerts = self.answering.open_alerts(cell);
+            for task in webhooks.tasks(spool, health, open_alerts, &self.data_dir.of_cell(cell)) {
+                self.spawn_until_stopped(cell, async { Ok(task.await?) });
+            }
+        }
+        if let Some((spool, health)) = handle.spool(Stage::Advisor) {
+            let keeping = self.answering.logbooks.keep(
+                self.data_dir.of_cell(cell),
+                self.site.wiring.plant.logbook_days,
+                spool,
+                health,
+            );
+            self.spawn_until_stopped(cell, async { Ok(keeping.await?) });
         }
         if let Some((client, (spool, health))) =
             self.influxdb.clone().zip(handle.spool(Stage::Historian))

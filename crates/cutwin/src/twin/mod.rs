@@ -15,11 +15,11 @@ use std::{
 };
 
 use cutwin_access::{Door, Kind};
-use cutwin_alerts::{Announcer, Webhook};
+use cutwin_alerts::{Announcer, Webhooks};
 use cutwin_api::{Stage, Topics};
 use cutwin_bus::{Connection, DataDir, Site};
-use cutwin_console::Console;
-use cutwin_plant::Plant;
+use cutwin_console::{Console, SetUpDesk};
+use cutwin_plant::{Plant, SetUpFiles};
 use cutwin_sources::{Context, Sources};
 use tokio::{
     sync::{broadcast, watch},
@@ -27,8 +27,8 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-pub(crate) use self::broker::OwnBroker;
 use self::{answering::Answering, cells::RunningCell, runtime::Runtime};
+pub(crate) use self::{broker::OwnBroker, runtime::SET_UP};
 use crate::{console, services};
 
 pub(crate) const NO_HISTORY: &str = "there is no [influxdb] table, so no long history is kept";
@@ -55,7 +55,7 @@ pub(crate) struct Twin {
     data_dir: DataDir,
     cells: BTreeMap<String, RunningCell>,
     sources: Option<Sources>,
-    webhook: Option<Webhook>,
+    webhooks: Option<Webhooks>,
     influxdb: Option<cutwin_historian::Client>,
     console: Option<Arc<Console>>,
     answering: Answering,
@@ -84,25 +84,27 @@ impl Twin {
         };
         let stages: Vec<Stage> =
             plant.stages().filter(|stage| share.stages.contains(stage)).collect();
-        let webhook = plant.webhook.as_ref().filter(|_| stages.contains(&Announcer::STAGE));
+        let posting = Some(plant.as_ref()).filter(|_| stages.contains(&Announcer::STAGE));
         let influxdb = plant.influxdb.as_ref().filter(|_| stages.contains(&Stage::Historian));
         let current_plant = watch::Sender::new(plant.clone());
+        let plant_in_use = current_plant.subscribe();
         let mut twin = Self {
             site,
             metrics_url: metrics_door.as_ref().map(Door::url),
             answering: Answering::new(&current_plant),
             plant: current_plant,
-            data_dir: DataDir(share.data_dir),
+            data_dir: DataDir(share.data_dir.clone()),
             cells: BTreeMap::new(),
             sources: None,
-            webhook: webhook.map(Webhook::new).transpose()?,
+            webhooks: posting.map(Webhooks::new).transpose()?,
             influxdb: influxdb.map(cutwin_historian::Client::new).transpose()?,
             stages,
             console: None,
             runtime: Arc::new(Runtime {
-                site: plant.site.clone(),
+                plant: plant_in_use,
                 workers: watch::Sender::default(),
                 file_error,
+                changes_path: share.data_dir.join(SetUpFiles::FILE_NAME),
             }),
             tasks: JoinSet::new(),
             stop: CancellationToken::new(),
@@ -173,9 +175,11 @@ impl Twin {
     pub(crate) async fn serve_console(
         &mut self,
         chosen: Option<SocketAddr>,
+        desk: Option<SetUpDesk>,
     ) -> anyhow::Result<console::Started> {
         let (started, serving) =
-            console::start(&self.site.wiring.plant, chosen, self.site.connection.clone()).await?;
+            console::start(&self.site.wiring.plant, chosen, self.site.connection.clone(), desk)
+                .await?;
         self.console = Some(started.console.clone());
         self.until_stopped(serving);
         Ok(started)

@@ -1,26 +1,35 @@
 //! What a process says of itself, and its backup.
 
-use std::{io::Read, pin::Pin, sync::Arc};
+use std::{
+    io::{self, Read},
+    path::PathBuf,
+    pin::Pin,
+    sync::Arc,
+};
 
 use cutwin_api::v1::{
     BackupRequest, BackupResponse, GetStatusRequest, GetStatusResponse,
     runtime_service_server::RuntimeService,
 };
 use cutwin_bus::{Handle, Health, Store};
+use cutwin_plant::Plant;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio_stream::{Stream, wrappers::ReceiverStream};
 use tonic::{Request, Response, Status};
 
+/// In place of a service's name: the changes that were made in the console.
+pub(crate) const SET_UP: &str = "set-up";
 const PIECE_BYTES: u64 = 1 << 20;
 
 /// Each backup needs room on the disk for a copy of a file.
 static BACKUPS: Semaphore = Semaphore::const_new(1);
 
 pub(super) struct Runtime {
-    pub(super) site: String,
+    pub(super) plant: watch::Receiver<Arc<Plant>>,
     /// They come and go with their cells.
     pub(super) workers: watch::Sender<Vec<Handle>>,
     pub(super) file_error: watch::Receiver<String>,
+    pub(super) changes_path: PathBuf,
 }
 
 impl Runtime {
@@ -34,8 +43,10 @@ impl Runtime {
     }
 
     pub(super) fn status(&self) -> GetStatusResponse {
+        let plant = self.plant.borrow().clone();
         GetStatusResponse {
-            site: self.site.clone(),
+            site: plant.site.clone(),
+            units: plant.units.name().into(),
             version: env!("CARGO_PKG_VERSION").into(),
             workers: self.healths().iter().map(|health| health.status()).collect(),
             plant_file_error: self.file_error.borrow().clone(),
@@ -59,6 +70,20 @@ impl RuntimeService for Runtime {
         request: Request<BackupRequest>,
     ) -> Result<Response<Self::BackupStream>, Status> {
         let service = request.into_inner().service;
+        if service == SET_UP {
+            let bytes = match tokio::fs::read(&self.changes_path).await {
+                Err(why) if why.kind() == io::ErrorKind::NotFound => Vec::new(),
+                read => read.map_err(|why| Status::internal(why.to_string()))?,
+            };
+            let piece = |piece: &[u8]| BackupResponse {
+                service: SET_UP.into(),
+                cell: String::new(),
+                piece: piece.into(),
+            };
+            let pieces: Vec<BackupResponse> =
+                bytes.chunks(PIECE_BYTES as usize).map(piece).collect();
+            return Ok(Response::new(Box::pin(tokio_stream::iter(pieces.into_iter().map(Ok)))));
+        }
         let is_wanted =
             |health: &&Arc<Health>| service.is_empty() || health.stage.name() == service;
         let file_of = |worker: &Handle| {

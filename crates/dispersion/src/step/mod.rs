@@ -1,5 +1,6 @@
 //! The dispersion service's step: takes an event into the state, then reviews what it touched.
 
+mod ahead;
 mod format_1;
 mod reports;
 mod review;
@@ -124,7 +125,7 @@ impl State {
         }
     }
 
-    pub(crate) fn alerts(&self) -> Vec<Alert> {
+    pub fn alerts(&self) -> Vec<Alert> {
         self.board.messages()
     }
 
@@ -236,6 +237,7 @@ impl Service for Dispersion {
             Body::RefusedReading(refused) => turn.refused_reading(refused),
             Body::Offset(offset) => turn.offset(&event.operation, offset),
             Body::Undo(undo) if !turn.undo(&event.operation, undo) => {
+                event.is_void = true;
                 let reason =
                     format!("no recent {} of {} is left to undo", undo.report, undo.feature);
                 out.publications.push(self.refusal(machine, &reason, event.time_us));

@@ -125,7 +125,7 @@ impl<'a> Turn<'a> {
         // A gauge is found stuck only after several readings.
         if size.unused_run >= UNUSED_TO_ALERT || matches!(why, Unused::Stuck { .. }) {
             let cause = about(AlertKind::ReadingsUnused, plan, feature);
-            self.posting.post(cause, sizes::unused(Some(&feature.id), why));
+            self.posting.post(cause, sizes::unused(Some(&feature.id), why, self.machine.units));
         }
     }
 
@@ -138,7 +138,7 @@ impl<'a> Turn<'a> {
         if self.is_a_size_unread() || self.machine.features().next().is_none() {
             self.work.unknown_names = self.work.unknown_names.saturating_add(1);
             if self.work.unknown_names >= UNUSED_TO_ALERT {
-                self.posting.post(UNKNOWN_NAMES, sizes::unused(None, &why));
+                self.posting.post(UNKNOWN_NAMES, sizes::unused(None, &why, self.machine.units));
             }
         }
     }
@@ -176,7 +176,8 @@ impl<'a> Turn<'a> {
             }
             return;
         }
-        let done = format!("{} was moved by {}", feature.id, sizes::signed_mm(offset.change_mm));
+        let done =
+            format!("{} was moved by {}", feature.id, self.machine.units.signed(offset.change_mm));
         self.posting.clear(about(AlertKind::OffsetCorrection, &plan, plan.lead()), &done);
         self.review_register(&plan);
         self.review_tool(plan.tool());

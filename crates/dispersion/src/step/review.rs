@@ -98,12 +98,12 @@ impl Turn<'_> {
             is_open(of_tool(AlertKind::ToolChange, &operation.tool)) && !is_open(cause);
         let instruction = due.and_then(|due| match finish.feed_at_limit_mm_rev {
             Some(feed_mm_rev) if !finish.fresh_edge_holds => {
-                Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due))
+                Some(instructions::rough_from_feed(ra_max_um, feed_mm_rev, due, self.machine.units))
             }
             _ if is_covered => None,
             _ => Some(self.with_fresh_edge_steps(
                 &operation.tool,
-                instructions::rough_from_wear(ra_max_um, due),
+                instructions::rough_from_wear(ra_max_um, due, self.machine.units),
             )),
         });
         self.posting.set(cause, instruction, "the finish is clear of its limit");
@@ -128,7 +128,7 @@ impl Turn<'_> {
             reasons.extend(
                 Some(tool.after_cutting(wear.life_left_s, rhythm))
                     .filter(is_near)
-                    .map(|due| instructions::worn(wear, due)),
+                    .map(|due| instructions::worn(wear, due, self.machine.units)),
             );
         }
         let plans = RegisterPlan::of_tool(self.machine, name);
@@ -143,8 +143,9 @@ impl Turn<'_> {
             reasons.extend(scatter_due.map(|due| instructions::scattered(&forecast.feature, due)));
             let spent_due =
                 forecast.due_in_parts.filter(|_| is_spent).map(|parts| rhythm.due_in(parts));
-            reasons.extend(spent_due.map(|due| {
-                instructions::offsets_spent(&forecast.feature, forecast.offset_mm, due)
+            let feature = plan.features().into_iter().find(|one| one.id == forecast.feature);
+            reasons.extend(feature.zip(spent_due).map(|(feature, due)| {
+                instructions::offsets_spent(feature, forecast.offset_mm, due, self.machine.units)
             }));
         }
         // The reason already given stands while it holds, unless another is due at once.
@@ -173,6 +174,6 @@ impl Turn<'_> {
                 take_back.push(sizes::size_change(plan.lead(), -steps * resolution_mm));
             }
         }
-        sizes::with_fresh_edge_steps(change, take_back)
+        sizes::with_fresh_edge_steps(change, take_back, self.machine.units)
     }
 }

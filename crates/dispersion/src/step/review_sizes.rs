@@ -5,7 +5,7 @@ use cutwin_api::AlertKind;
 use cutwin_cutting::size::{
     Action, Demand, Estimate, Jump, Outlook, Situation, choose, find_conflict,
 };
-use cutwin_plant::Feature;
+use cutwin_plant::{Feature, Units};
 
 use super::Turn;
 use crate::register::{Register, RegisterPlan};
@@ -50,6 +50,7 @@ struct Review<'a> {
     action: Action,
     doubt: Doubt,
     is_due: bool,
+    units: Units,
 }
 
 impl Turn<'_> {
@@ -123,15 +124,22 @@ impl Turn<'_> {
             action,
             doubt,
             is_due,
+            units: self.machine.units,
         };
         let features = &review.features;
         let due = due_in_parts.map(|parts| rhythm.due_in(parts)).unwrap_or_default();
-        let correction = change_mm
-            .map(|change_mm| sizes::correct(features, change_mm, review.follows_jump(), due));
+        let correction = change_mm.map(|change_mm| {
+            sizes::correct(features, change_mm, review.follows_jump(), due, review.units)
+        });
         let withdrawn = format!("do not move {}: the offset is withdrawn", lead.id);
         self.posting.set(about(AlertKind::OffsetCorrection, plan, lead), correction, &withdrawn);
         let conflict = conflict.map(|one| {
-            sizes::change_program(features[one.too_high], features[one.too_low], one.change_mm)
+            sizes::change_program(
+                features[one.too_high],
+                features[one.too_low],
+                one.change_mm,
+                review.units,
+            )
         });
         self.posting.set(program, conflict, "one offset can hold these sizes again");
 
@@ -221,10 +229,10 @@ impl Review<'_> {
             let (feature, outlook) =
                 self.features.iter().zip(self.outlooks).find(|(_, one)| one.is_known)?;
             let off_mm = outlook.next.centre_mm - feature.control.tolerance.aim_mm();
-            return Some(sizes::jumped(&feature.id, off_mm));
+            return Some(sizes::jumped(&feature.id, off_mm, self.units));
         }
         let jump = self.large_jump().filter(|jump| jump.parts_read == 2 && !jump.is_at_setting)?;
-        Some(sizes::jumped(&jump.size, jump.size_change_mm))
+        Some(sizes::jumped(&jump.size, jump.size_change_mm, self.units))
     }
 
     /// What concerns the whole register is asked under its first size.
@@ -237,7 +245,7 @@ impl Review<'_> {
         if let Some((odd, size_mm)) = self.register.story().odd_reading() {
             let is_out = feature.control.tolerance.room_mm(size_mm) < 0.0;
             if odd == feature.id && (is_out || is_at_risk || holds_up_an_offset) {
-                return Some(sizes::gauge_after_odd(odd, size_mm));
+                return Some(sizes::gauge_after_odd(odd, size_mm, self.units));
             }
         } else if index == 0 {
             let comes_anyway = size.is_read_on_every_part();

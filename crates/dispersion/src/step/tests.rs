@@ -1,4 +1,3 @@
-use cutwin_alerts::sizes;
 use cutwin_api::{
     AlertKind, Condition,
     stream::{Blindness, InferredParts, Window, blindness::Stage},
@@ -443,9 +442,10 @@ fn a_control_that_takes_the_radius_gets_whole_steps_of_it() {
     let (_, change_um) = lathe.drift_until_asked(0.5);
     assert_eq!(change_um.round() % 5.0, 0.0);
     assert!(
-        lathe.alerts[0]
-            .message
-            .contains(&format!("add {} to", sizes::signed_mm(change_um / 2000.0)))
+        lathe.alerts[0].message.contains(&format!(
+            "add {} to",
+            cutwin_plant::Units::Metric.signed(change_um / 2000.0)
+        ))
     );
 }
 

@@ -6,7 +6,7 @@ use cutwin_api::{
     time,
     v1::{self, MachineEvent, machine_event::Kind},
 };
-use cutwin_plant::{excerpt, nearest};
+use cutwin_plant::{Units, excerpt, nearest};
 use serde::{Deserialize, Deserializer, de, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
 
@@ -109,6 +109,18 @@ struct Fields<'a> {
     limit: Option<&'a RawValue>,
     used: Option<&'a RawValue>,
     report_time: Option<&'a RawValue>,
+    #[serde(alias = "feed_in_rev")]
+    feed_ipr: Option<&'a RawValue>,
+    x_in: Option<&'a RawValue>,
+    y_in: Option<&'a RawValue>,
+    z_in: Option<&'a RawValue>,
+    value_in: Option<&'a RawValue>,
+    drawing_nominal_in: Option<&'a RawValue>,
+    drawing_min_in: Option<&'a RawValue>,
+    drawing_max_in: Option<&'a RawValue>,
+    vb_in: Option<&'a RawValue>,
+    change_in: Option<&'a RawValue>,
+    ra_uin: Option<&'a RawValue>,
     value_mm: Option<f64>,
     ra_um: Option<f64>,
     emf_mv: Option<f64>,
@@ -136,7 +148,7 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         "sample" => Kind::Sample(v1::Sample {
             tool: tool.ok_or_else(|| missing("tool"))?,
             spindle_rpm: fields.spindle_rpm,
-            feed_mm_rev: fields.feed_mm_rev,
+            feed_mm_rev: fields.feed_mm_rev.or(from_inches(fields.feed_ipr, "mm/rev")),
             override_pct: fields.override_pct,
             power_kw: fields.power_kw,
             load_pct: fields.load_pct,
@@ -145,9 +157,9 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
             cutting: fields.cutting,
             program: fields.program.map(text_of).unwrap_or_default(),
             execution: if_readable(fields.execution).unwrap_or_default(),
-            x_mm: if_readable(fields.x_mm),
-            y_mm: if_readable(fields.y_mm),
-            z_mm: if_readable(fields.z_mm),
+            x_mm: if_readable(fields.x_mm).or(from_inches(fields.x_in, "mm")),
+            y_mm: if_readable(fields.y_mm).or(from_inches(fields.y_in, "mm")),
+            z_mm: if_readable(fields.z_mm).or(from_inches(fields.z_in, "mm")),
             block: if_readable(fields.block),
             holding_load_pct: if_readable(fields.holding_load_pct),
         }),
@@ -160,15 +172,24 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         "part" => Kind::Part(v1::Part { part }),
         "gauge" => Kind::Gauge(v1::Gauge {
             feature: feature.ok_or_else(|| missing("feature"))?,
-            value_mm: fields.value_mm.ok_or_else(|| missing("value_mm"))?,
+            value_mm: fields
+                .value_mm
+                .or(from_inches(fields.value_in, "mm"))
+                .ok_or_else(|| missing("value_mm or value_in"))?,
             part,
-            drawing_nominal_mm: if_readable(fields.drawing_nominal_mm),
-            drawing_min_mm: if_readable(fields.drawing_min_mm),
-            drawing_max_mm: if_readable(fields.drawing_max_mm),
+            drawing_nominal_mm: if_readable(fields.drawing_nominal_mm)
+                .or(from_inches(fields.drawing_nominal_in, "mm")),
+            drawing_min_mm: if_readable(fields.drawing_min_mm)
+                .or(from_inches(fields.drawing_min_in, "mm")),
+            drawing_max_mm: if_readable(fields.drawing_max_mm)
+                .or(from_inches(fields.drawing_max_in, "mm")),
         }),
         "roughness" => Kind::Roughness(v1::Roughness {
             tool: tool.ok_or_else(|| missing("tool"))?,
-            ra_um: fields.ra_um.ok_or_else(|| missing("ra_um"))?,
+            ra_um: fields
+                .ra_um
+                .or(from_inches(fields.ra_uin, "µm"))
+                .ok_or_else(|| missing("ra_um or ra_uin"))?,
         }),
         "trial_pass" => Kind::TrialPass(v1::TrialPass {
             tool: tool.ok_or_else(|| missing("tool"))?,
@@ -177,11 +198,17 @@ pub(super) fn parse(text: &str) -> Result<(String, MachineEvent), String> {
         "teach_in" => Kind::TeachIn(v1::TeachIn { tool: tool.ok_or_else(|| missing("tool"))? }),
         "wear" => Kind::Wear(v1::WearReading {
             tool: tool.ok_or_else(|| missing("tool"))?,
-            vb_mm: fields.vb_mm.ok_or_else(|| missing("vb_mm"))?,
+            vb_mm: fields
+                .vb_mm
+                .or(from_inches(fields.vb_in, "mm"))
+                .ok_or_else(|| missing("vb_mm or vb_in"))?,
         }),
         "offset" => Kind::Offset(v1::Offset {
             feature: feature.ok_or_else(|| missing("feature"))?,
-            change_mm: fields.change_mm.ok_or_else(|| missing("change_mm"))?,
+            change_mm: fields
+                .change_mm
+                .or(from_inches(fields.change_in, "mm"))
+                .ok_or_else(|| missing("change_mm or change_in"))?,
             tool: tool.unwrap_or_default(),
             from_control: if_readable(fields.from_control).unwrap_or(false),
         }),
@@ -230,6 +257,10 @@ fn read_time(field: &str, text: &str) -> Result<i64, String> {
             excerpt(text)
         )
     })
+}
+
+fn from_inches(field: Option<&RawValue>, metric_unit: &str) -> Option<f64> {
+    if_readable(field).map(|figure| Units::Inch.to_metric(figure, metric_unit))
 }
 
 fn if_readable<T: DeserializeOwned>(field: Option<&RawValue>) -> Option<T> {

@@ -37,7 +37,7 @@ fn a_senders_own_field_is_ignored_though_a_sample_has_one_of_that_name() {
 fn each_fault_is_named() {
     for (fields, reason) in [
         (r#""type":"gage""#, "type \"gage\" is unknown; did you mean \"gauge\"?"),
-        (r#""type":"gauge","feature":"a""#, "an event of type gauge needs value_mm"),
+        (r#""type":"gauge","feature":"a""#, "an event of type gauge needs value_mm or value_in"),
         (
             r#""type":"gauge","value_mm":"40,1""#,
             "value_mm: invalid type: string \"40,1\", expected f64",

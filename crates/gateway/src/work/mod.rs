@@ -32,6 +32,9 @@ const BETWEEN_CUTS_S: f64 = 30.0;
 /// A tool that is in position for less than this, and cuts nothing, is only passed on the way.
 const SHORTEST_VISIT_S: f64 = 3.0;
 
+/// A long stretch is told in pieces, so that today's report does not lack it.
+const LONGEST_SPAN_US: i64 = 120_000_000;
+
 /// What one sample shows.
 pub(crate) struct Moment<'a> {
     pub(crate) time_us: i64,
@@ -79,6 +82,8 @@ impl Work {
         }
         if self.doing != Some(doing) {
             self.change_to(doing, moment.execution.is_some(), found);
+        } else if self.time_us - self.doing_since_us >= LONGEST_SPAN_US {
+            self.end_span(found);
         }
         // A control names no tool, or tool 0, while its turret turns.
         if let Some(tool) = moment.tool.filter(|_| doing == Execution::Active || moment.is_cutting)

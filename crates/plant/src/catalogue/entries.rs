@@ -41,11 +41,19 @@ pub struct Stock {
     /// The speed for equal life at its usual hardness, where a carbon steel of 750 MPa is 1.
     pub machinability: f64,
     pub modulus_mpa: f64,
+    /// Its hardness in other states than the usual one.
+    pub annealed_hv: Option<f64>,
+    pub tempered_hv: Option<f64>,
+    pub hardened_hv: Option<f64>,
+    /// That of the state in which it was named, if that is not the usual one.
+    pub condition_hv: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grade {
     pub conductivity_w_mk: f64,
+    /// With none, that of carbide.
+    pub taylor_exponent: Option<f64>,
     speed_factors: [Option<f64>; 5],
 }
 
@@ -59,6 +67,10 @@ pub struct Lathe {
 }
 
 impl Stock {
+    pub fn hardness_hv(&self) -> f64 {
+        self.condition_hv.unwrap_or(self.material.hardness_hv)
+    }
+
     pub(super) fn read(table: &mut Fields<'_>, like: Option<&Self>) -> Option<Self> {
         if !table.has("like") {
             table.require(&["class", "kc11_mpa", "mc", "machinability"]);
@@ -78,7 +90,13 @@ impl Stock {
         let melting_c = number("melting_c", 100.0..=3500.0, old.map(|old| old.melting_c));
         let machinability = number("machinability", 0.01..=20.0, like.map(|l| l.machinability));
         let modulus_mpa = number("modulus_mpa", 100.0..=1e6, like.map(|like| like.modulus_mpa));
+        let [annealed_hv, tempered_hv, hardened_hv] = ["annealed_hv", "tempered_hv", "hardened_hv"]
+            .map(|key| table.number(key, 5.0..=1200.0));
         Some(Self {
+            annealed_hv,
+            tempered_hv,
+            hardened_hv,
+            condition_hv: None,
             class: class?,
             material: Material {
                 kc11_mpa: kc11_mpa?,
@@ -110,8 +128,10 @@ impl Grade {
             let given = factors.as_mut().and_then(|factors| factors.number(name, 0.01..=20.0));
             given.or_else(|| like?.speed_factor(class))
         });
+        let taylor_exponent =
+            table.number("taylor_exponent", 0.1..=0.8).or_else(|| like?.taylor_exponent);
         let conductivity_w_mk = conductivity.or(like.map(|like| like.conductivity_w_mk))?;
-        Some(Self { conductivity_w_mk, speed_factors })
+        Some(Self { conductivity_w_mk, taylor_exponent, speed_factors })
     }
 }
 
@@ -145,7 +165,7 @@ fn settings(
     [range_key, steps_key]: [&'static str; 2],
     sane: RangeInclusive<f64>,
 ) -> Option<Settings> {
-    let range = table.table(range_key).and_then(|mut ends| {
+    let range = table.table_of_figures(range_key).and_then(|mut ends| {
         ends.require(&["min", "max"]);
         let min = ends.number("min", sane.clone());
         let max = ends.number("max", sane.clone());

@@ -1,6 +1,7 @@
 //! Materials, tool grades and machines: those built in, and a user's own on top.
 
 mod entries;
+mod material_names;
 mod shelf;
 #[cfg(test)]
 mod tests;

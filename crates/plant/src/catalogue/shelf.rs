@@ -1,18 +1,18 @@
 //! Entries of one kind, found by any of their names.
 
-use std::ops::Deref;
+use std::{collections::HashMap, ops::Deref};
 
 use crate::{LookupError, excerpt, file::Fields};
 
 const SUGGESTIONS: usize = 3;
-/// Words that people put before a grade's name, as [`fold`] leaves them.
-const PREFIXES: [&str; 7] = ["STEEL", "CTAЛЬ", "AISI", "SAE", "ENAW", "AW", "AA"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Named<T> {
     /// There is at least one.
     pub names: Vec<String>,
-    entry: T,
+    /// Where its figures come from.
+    pub source: String,
+    pub(super) entry: T,
 }
 
 impl<T> Deref for Named<T> {
@@ -24,31 +24,34 @@ impl<T> Deref for Named<T> {
 }
 
 #[derive(Clone, Debug)]
-pub struct Shelf<T>(Vec<Named<T>>);
+pub struct Shelf<T> {
+    entries: Vec<Named<T>>,
+    /// By each name, folded.
+    places: HashMap<String, usize>,
+}
 
 impl<T> Default for Shelf<T> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self { entries: Vec::new(), places: HashMap::new() }
     }
 }
 
 impl<T> Shelf<T> {
-    pub fn entries(&self) -> &[Named<T>] {
-        &self.0
+    pub fn entries(&self) -> impl Iterator<Item = &Named<T>> {
+        self.entries.iter().filter(|entry| !entry.names.is_empty())
     }
 
-    /// The error quotes the name, and suggests others.
+    pub(super) fn get(&self, name: &str) -> Option<&Named<T>> {
+        self.entries.get(*self.places.get(&fold(name))?)
+    }
+
+    /// The error quotes the name, and suggests others. Materials have their own way:
+    /// [`Catalogue::material`](super::Catalogue::material).
     pub fn find(&self, name: &str) -> Result<&Named<T>, LookupError> {
-        let wanted = fold(excerpt(name));
-        let bare = PREFIXES.iter().filter_map(|prefix| wanted.strip_prefix(prefix));
-        let named = |wanted: &str| {
-            self.0.iter().find(|entry| entry.names.iter().any(|name| fold(name) == wanted))
-        };
-        [wanted.as_str()].into_iter().chain(bare).find_map(named).ok_or_else(|| {
-            LookupError::NotInCatalogue {
-                name: excerpt(name).into(),
-                suggestions: self.suggestions(&wanted),
-            }
+        let name = excerpt(name);
+        self.get(name).ok_or_else(|| LookupError::NotInCatalogue {
+            name: name.into(),
+            suggestions: self.suggestions(&fold(name)),
         })
     }
 
@@ -58,7 +61,7 @@ impl<T> Shelf<T> {
             entry.names.iter().rev().map(likeness).max_by(|a, b| a.0.total_cmp(&b.0))
         };
         let mut near: Vec<(f64, String)> =
-            self.0.iter().filter_map(likest).filter(|(likeness, _)| *likeness > 0.75).collect();
+            self.entries().filter_map(likest).filter(|(likeness, _)| *likeness > 0.75).collect();
         near.sort_by(|a, b| b.0.total_cmp(&a.0));
         let names: Vec<String> =
             near.iter().take(SUGGESTIONS).map(|(_, name)| format!("{name:?}")).collect();
@@ -75,7 +78,7 @@ impl<T> Shelf<T> {
     {
         let name = table.name(key)?;
         let found = self.find(&name).map_err(|why| table.problem(key, format!("{key} {why}")));
-        found.ok().map(|found| Named { names: vec![name], entry: found.entry.clone() })
+        found.ok().map(|found| Named { names: vec![name], ..found.clone() })
     }
 
     /// Adds a file's `[[kind]]` tables. `read` is given the entry that a table is `like`.
@@ -102,18 +105,29 @@ impl<T> Shelf<T> {
                 table.problem("names", format!("an earlier {kind} of this file is named {name:?}"));
             }
             let like = self.named_by(&mut table, "like");
+            let source = table.text("source").unwrap_or_else(|| "your own catalogue".into());
             if let Some(entry) = read(&mut table, like.as_deref()).filter(|_| !names.is_empty()) {
-                self.0.iter_mut().for_each(|old| old.names.retain(|n| !own.contains(&fold(n))));
-                self.0.retain(|old| !old.names.is_empty());
-                self.0.push(Named { names, entry });
+                self.add(Named { names, source, entry });
             }
             taken.extend(own);
         }
     }
+
+    /// It takes over any name that an earlier entry has.
+    fn add(&mut self, new: Named<T>) {
+        for name in &new.names {
+            let folded = fold(name);
+            let old = self.places.insert(folded.clone(), self.entries.len());
+            if let Some(old) = old.and_then(|place| self.entries.get_mut(place)) {
+                old.names.retain(|name| fold(name) != folded);
+            }
+        }
+        self.entries.push(new);
+    }
 }
 
 /// Drops case and spacing, and reads Cyrillic letters as the Latin ones that they look like.
-fn fold(name: &str) -> String {
+pub(super) fn fold(name: &str) -> String {
     let latin = |letter: char| {
         "АВЕКМНОРСТХ".chars().zip("ABEKMHOPCTX".chars()).find(|pair| pair.0 == letter)
     };

@@ -3,7 +3,8 @@
 use super::{Fields, Files, connections::secret};
 use crate::{Account, Right, Server, TlsFiles};
 
-const RIGHTS: [(&str, Right); 2] = [("read", Right::Read), ("act", Right::Act)];
+const RIGHTS: [(&str, Right); 3] =
+    [("read", Right::Read), ("act", Right::Act), ("set-up", Right::SetUp)];
 const TLS_KEYS: [&str; 3] = ["ca_file", "certificate_file", "key_file"];
 
 pub(super) fn server(table: &mut Fields<'_>) -> Server {
@@ -59,7 +60,7 @@ pub(super) fn accounts(root: &mut Fields<'_>, tls: &TlsFiles, files: Files<'_>) 
         accounts.push(Account { name, right, token, certificate_name });
     }
     let is_own =
-        |one: &Account| one.name == Account::OWN && one.right == Right::Act && one.token.is_some();
+        |one: &Account| one.name == Account::OWN && one.right >= Right::Act && one.token.is_some();
     if !accounts.is_empty() && !accounts.iter().any(is_own) {
         let wanted = format!("name = {:?}, may = \"act\" and a token", Account::OWN);
         root.problem("account", format!("the twin's own programs need an account with {wanted}"));

@@ -1,9 +1,9 @@
-//! The `[broker]`, `[influxdb]` and `[webhook]` tables.
+//! The `[broker]` and `[influxdb]` tables.
 
 use super::{Fields, Files, access};
 use crate::{
     Broker, BrokerAddress, ExternalBroker, InfluxApi, InfluxDb, Login, Right, Secret, UrlError,
-    Webhook, parse_url,
+    parse_url,
 };
 
 pub(super) fn broker(mut table: Fields<'_>, files: Files<'_>) -> Broker {
@@ -70,23 +70,6 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
     let is_encrypted = url.as_ref().is_none_or(|url| url.scheme() == "https");
     let tls = access::client_tls(&mut table, is_encrypted, files);
     Some(InfluxDb { url: url?, api, tls, spool_max_bytes: u64::from(spool_max_mb) << 20 })
-}
-
-pub(super) fn webhook(mut table: Fields<'_>, files: Files<'_>) -> Option<Webhook> {
-    let token = secret(&mut table, ["token", "token_env", "token_file"], files);
-    let mut kinds = Vec::new();
-    for name in table.names("kinds") {
-        match name.parse() {
-            Ok(kind) => kinds.push(kind),
-            Err(why) => {
-                table.problem("kinds", format!("there is no alert of kind {name:?}: {why}"))
-            }
-        }
-    }
-    let url = table.url(&["http", "https"], "https://mes.example/alerts");
-    let is_encrypted = url.as_ref().is_none_or(|url| url.scheme() == "https");
-    let tls = access::client_tls(&mut table, is_encrypted, files);
-    Some(Webhook { url: url?, token, tls, kinds })
 }
 
 pub fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {

@@ -6,7 +6,7 @@ use cutwin_cutting::{
 };
 
 use super::Fields;
-use crate::{FeatureSpec, OperationSpec};
+use crate::{FeatureSpec, Method, OperationSpec, Units};
 
 const LIMIT_KEYS: [&str; 2] = ["min_mm", "max_mm"];
 
@@ -29,7 +29,12 @@ pub(super) fn give(operation: &mut OperationSpec, features: &[StatedFeature]) {
     }
 }
 
-pub(super) fn read_all(operation: &mut Fields<'_>, process: Process) -> Vec<StatedFeature> {
+pub(super) fn read_all(
+    operation: &mut Fields<'_>,
+    process: Process,
+    method: Method,
+    units: Units,
+) -> Vec<StatedFeature> {
     let mut features: Vec<StatedFeature> = Vec::new();
     for mut table in operation.tables("feature") {
         table.require(&["id"]);
@@ -38,19 +43,19 @@ pub(super) fn read_all(operation: &mut Fields<'_>, process: Process) -> Vec<Stat
         if features.iter().any(|feature| Some(&feature.spec.id) == id.as_ref()) {
             table.problem("id", "an earlier feature of this operation has this id");
         }
-        features.extend(read(&mut table, id, process));
+        let is_named = id.is_some();
+        let spec = read_spec(&mut table, id.unwrap_or_default(), method, units);
+        features.extend(read(&mut table, spec, process).filter(|_| is_named));
     }
     features
 }
 
-fn read(table: &mut Fields<'_>, id: Option<String>, process: Process) -> Option<StatedFeature> {
-    let is_named = id.is_some();
-    let spec = read_spec(table, id.unwrap_or_default());
+fn read(table: &mut Fields<'_>, spec: FeatureSpec, process: Process) -> Option<StatedFeature> {
     if table.choice("limits", &[("gauge", ())]).is_some() {
         for key in LIMIT_KEYS {
             table.forbid(key, "is not used with limits = \"gauge\"");
         }
-        return Some(StatedFeature { spec, tolerance: None }).filter(|_| is_named);
+        return Some(StatedFeature { spec, tolerance: None });
     }
     let [min_mm, max_mm] = LIMIT_KEYS.map(|key| table.number(key, -10_000.0..=10_000.0));
     let sizes = [("min_mm", min_mm), ("max_mm", max_mm), ("aim_mm", spec.aim_mm)];
@@ -59,6 +64,11 @@ fn read(table: &mut Fields<'_>, id: Option<String>, process: Process) -> Option<
     }
     let tolerance = match Tolerance::new(min_mm, max_mm, spec.aim_mm) {
         Ok(tolerance) => tolerance,
+        Err(LimitError::Crossed { min, max }) if table.is_in_inches("min_mm") => {
+            let [min, max] = [min, max].map(|limit_mm| Units::Inch.size(limit_mm));
+            table.problem("min_mm", format!("min_in {min} is above the upper limit, {max}"));
+            return None;
+        }
         Err(why) => {
             let is_bare = matches!(why, LimitError::NoLimit);
             let other_way = if is_bare { "; or limits = \"gauge\"" } else { "" };
@@ -69,13 +79,15 @@ fn read(table: &mut Fields<'_>, id: Option<String>, process: Process) -> Option<
     if let Err(why) = spec.build(tolerance, process) {
         table.problem("resolution_mm", why.to_string());
     }
-    Some(StatedFeature { spec, tolerance: Some(tolerance) }).filter(|_| is_named)
+    Some(StatedFeature { spec, tolerance: Some(tolerance) })
 }
 
-fn read_spec(table: &mut Fields<'_>, id: String) -> FeatureSpec {
+fn read_spec(table: &mut Fields<'_>, id: String, method: Method, units: Units) -> FeatureSpec {
+    let makes_hole = matches!(method, Method::Boring | Method::Drilling);
     let side = table.choice("kind", &[("outer", Side::Outer), ("inner", Side::Inner)]);
-    let is_diameter =
-        table.choice("measure", &[("diameter", true), ("length", false)]).unwrap_or(true);
+    let is_diameter = table
+        .choice("measure", &[("diameter", true), ("length", false)])
+        .unwrap_or(method != Method::Parting);
     let radius_offsets = table.choice("offsets", &[("diameter", false), ("radius", true)]);
     if !is_diameter && radius_offsets.is_some() {
         table.problem("offsets", "offsets is for a diameter; a length moves by what is entered");
@@ -92,13 +104,16 @@ fn read_spec(table: &mut Fields<'_>, id: String) -> FeatureSpec {
     FeatureSpec {
         id,
         aim_mm: table.number("aim_mm", -10_000.0..=10_000.0),
-        side: side.unwrap_or(Side::Outer),
+        side: side.unwrap_or(if makes_hole { Side::Inner } else { Side::Outer }),
         is_diameter,
+        is_fixed: is_diameter && method.has_fixed_diameter(),
         radius_offsets,
         policy: policy.unwrap_or(Policy::Fewest),
         cpk_min,
         register_name: table.name("register"),
-        resolution_mm: table.number("resolution_mm", 0.00001..=0.1),
+        resolution_mm: table
+            .number("resolution_mm", 0.00001..=0.1)
+            .or(Some(units.step_mm()).filter(|_| units == Units::Inch)),
         min_correction_mm: table.number("min_correction_mm", 0.0..=10.0),
         max_correction_mm: table.number("max_correction_mm", 0.0001..=10.0),
         max_total_mm: table.number("max_total_mm", 0.0001..=100.0),

@@ -8,31 +8,21 @@ use super::{
     operations::{Operations, StatedOperation},
     sources,
 };
-use crate::{Machine, Operation, SourceType, Timing, nearest, spelling::same_tool};
-
-/// What a machine has unless it says otherwise.
-#[derive(Clone)]
-struct Settings {
-    cell: String,
-    family: Option<String>,
-    timing: Timing,
-}
+use crate::{Machine, Operation, SetUp, SourceType, Units, nearest, spelling::same_tool};
 
 pub(super) fn read_all(
     root: &mut Fields<'_>,
+    mut tables: Vec<Fields<'_>>,
     operations: &Operations,
+    units: Units,
     source_types: &[SourceType],
     files: Files<'_>,
 ) -> BTreeMap<String, Arc<Machine>> {
-    let mut defaults =
-        Settings { cell: Machine::DEFAULT_CELL.into(), family: None, timing: Timing::default() };
+    let mut defaults = SetUp { cell: Machine::DEFAULT_CELL.into(), units, ..SetUp::default() };
     if let Some(mut table) = root.table("defaults") {
         read_settings(&mut table, &mut defaults);
     }
-    let mut tables = root.tables("machine");
-    if tables.is_empty() {
-        root.problem("machine", "there is no machine; add a [[machine]] table with an id");
-    }
+
     let mut machines = BTreeMap::new();
     let mut former_ids = Vec::new();
     for table in &mut tables {
@@ -43,10 +33,8 @@ pub(super) fn read_all(
         read_settings(table, &mut settings);
         let own = read_operations(table, operations);
         let name = id.as_deref().unwrap_or_default();
-        let with = |operations: Vec<Arc<Operation>>| {
-            let family = settings.family.clone();
-            Machine::with_operations(name, &settings.cell, family, settings.timing, operations)
-        };
+        let with =
+            |operations: Vec<Arc<Operation>>| Machine::with_operations(name, &settings, operations);
         let mut machine = with(own.iter().map(|one| one.operation.clone()).collect());
         let sources = sources::read_all(table, &machine, source_types, files);
         if sources.iter().any(|source| source.settings.takes_diameter_offsets()) {
@@ -72,7 +60,7 @@ pub(super) fn read_all(
     machines
 }
 
-fn read_settings(table: &mut Fields<'_>, Settings { cell, family, timing }: &mut Settings) {
+fn read_settings(table: &mut Fields<'_>, SetUp { cell, family, timing, .. }: &mut SetUp) {
     if let Some(id) = table.id("cell") {
         *cell = id;
     }

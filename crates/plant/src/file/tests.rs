@@ -135,8 +135,11 @@ fn a_secret_in_the_file_is_refused_and_never_quoted() {
 fn a_secret_file_is_found_beside_the_plant_file() {
     let text =
         format!("{EXAMPLE}\n[influxdb]\nurl = \"http://host:8086\"\ntoken_file = 'a\\token'");
-    let api =
-        Plant::parse_in(&text, &[], Files::In(Path::new("site"))).unwrap().influxdb.unwrap().api;
+    let api = Plant::parse_in(&text, &[], Files::In(Path::new("site")), MayBeEmpty::No)
+        .unwrap()
+        .influxdb
+        .unwrap()
+        .api;
     assert!(
         matches!(api, InfluxApi::V2 { token: Some(Secret::File(path)), .. } if path == Path::new("site/a/token"))
     );

@@ -1,7 +1,7 @@
 //! A job's `[laws]`, and the gathering of laws from every source.
 
 use cutwin_cutting::{
-    plan::{Curve, Laws},
+    plan::{Curve, Laws, Limit},
     possible,
 };
 
@@ -52,6 +52,8 @@ pub(super) struct Found {
     pub(super) ra_um: Option<(Curve, String)>,
     /// What the load shows the power to be, over what the cutting force implies.
     pub(super) power_gain: Option<f64>,
+    /// Where the law of life stops holding.
+    pub(super) speed_range: Option<Limit>,
 }
 
 impl Found {
@@ -97,6 +99,7 @@ impl Given {
             *law = given.map(|curve| (curve, "the job's own".to_owned())).or(law.take());
         };
         found.power_gain = found.power_gain.filter(|_| self.others[0].is_empty());
+        found.speed_range.take_if(|_| !self.speed.is_empty());
         replace(&mut found.life_min, life_min(&self.speed, depth_mm));
         let Found { cutting_force_n, radial_force_n, feed_force_n, ra_um, .. } = found;
         let others = [cutting_force_n, radial_force_n, feed_force_n, ra_um];

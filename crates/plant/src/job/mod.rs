@@ -2,6 +2,7 @@
 
 mod chatter;
 mod handbook;
+mod insert;
 mod laws;
 mod limits;
 #[cfg(test)]
@@ -20,9 +21,13 @@ use cutwin_cutting::{
 };
 
 pub use self::twin::Basis;
-use self::{chatter::Chatter, work::Work};
+use self::{
+    chatter::Chatter,
+    insert::{Insert, marks_um_per_mm2},
+    work::Work,
+};
 use crate::{
-    Catalogue, Lathe, Operation,
+    Catalogue, Lathe, Operation, Units,
     catalogue::STEEL_MODULUS_MPA,
     file::{self, Document, Fields, FileError, Files, Problem, hardness_hv},
     operation::usual_stage,
@@ -31,10 +36,13 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct JobFile {
     pub job: Job,
+    /// Those that its reader wants to see, if it says.
+    pub units: Option<Units>,
     /// Each law's key, and where it came from.
     pub sources: Vec<(&'static str, String)>,
     /// `None` if the job spells its law of roughness out, or has none.
     roughness: Option<Roughness>,
+    /// `None` for a wiper, whose flat takes the marks of the feed away.
     nose_radius_mm: Option<f64>,
     notes: Vec<String>,
 }
@@ -77,7 +85,7 @@ impl JobFile {
         let mut warnings: Vec<String> =
             of_model.map(|warning| format!("Ra is extrapolated: {warning}")).collect();
         if let (Some(radius_mm), Some(ra_max_um)) = (self.nose_radius_mm, self.job.ra_max_um) {
-            let marks_um = 1000.0 * feed_mm_rev.powi(2) / (31.2 * radius_mm);
+            let marks_um = marks_um_per_mm2(radius_mm) * feed_mm_rev.powi(2);
             if marks_um > 1.25 * ra_max_um {
                 warnings.push(format!(
                     "by geometry alone, a nose of {radius_mm} mm leaves Ra {} µm at this feed",
@@ -98,10 +106,15 @@ fn read(
     basis: Option<&Basis<'_>>,
 ) -> Option<JobFile> {
     let operation = basis.map(|basis| basis.operation);
-    if let Some(milled) = operation.filter(|operation| operation.setup.process != Process::Turning)
-    {
-        root.problem("cut", format!("{} is milling, and only turning is planned", milled.id));
+    let is_turning =
+        |one: &&Operation| one.setup.process == Process::Turning && one.method.has_finish();
+    if let Some(other) = operation.filter(|operation| !is_turning(operation)) {
+        root.problem(
+            "cut",
+            format!("{} is not turning or boring, and only turning is planned", other.id),
+        );
     }
+    let units = root.choice("units", &Units::NAMES);
     let [mut cut, mut machine, mut workpiece, mut tool] =
         ["cut", "machine", "workpiece", "tool"].map(|key| root.table_or_empty(key));
     cut.require(if basis.is_some() {
@@ -124,9 +137,10 @@ fn read(
         workpiece.forbid("material", why);
         tool.forbid("grade", why);
     }
-    let stock = catalogue.materials.named_by(&mut workpiece, "material");
+    let stock = catalogue.material_named_by(&mut workpiece, "material");
     let hardness_hv = hardness_hv(&mut workpiece);
     let (geometry, grade) = file::edge(&mut tool, catalogue);
+    let insert = Insert::read(&mut tool);
     let modulus_mpa = stock.as_ref().map(|stock| stock.modulus_mpa);
     let modulus_mpa =
         modulus_mpa.or(operation.map(|o| o.spec.material.modulus_mpa)).unwrap_or(STEEL_MODULUS_MPA);
@@ -146,9 +160,13 @@ fn read(
     let mut roughness = basis.map_or(&assumed.roughness, |basis| &basis.roughness).clone();
     if let Some(stock) = &stock {
         setup.material = stock.material;
-        setup.hardness_hv = stock.material.hardness_hv;
-        roughness.foreign_material =
-            stock.class.group().is_none().then(|| stock.names[0].as_str().into());
+        setup.hardness_hv = stock.hardness_hv();
+        Catalogue::compare_with_fitted(
+            &mut roughness,
+            &stock.names[0],
+            stock.class,
+            &stock.material,
+        );
     }
     setup.hardness_hv = hardness_hv.unwrap_or(setup.hardness_hv);
     roughness.inputs.hardness_hv = setup.hardness_hv;
@@ -179,10 +197,17 @@ fn read(
         None => notes.extend(handbook::add_laws(&mut found, &work)),
     }
     given.add_to(&mut found, depth_mm, tool_life_min);
+    let knows_nose = basis.is_some() || tool.has("nose_radius_mm") || work.roughness.is_some();
+    let nose_radius_mm = Some(work.setup.nose_radius_mm).filter(|_| knows_nose);
+    let is_ra_unproven = basis.is_none_or(|basis| basis.ra_readings == 0)
+        && work.roughness.as_ref().is_some_and(|model| model.fitted.is_none());
+    let mut more = insert.limits(nose_radius_mm, ra_max_um.filter(|_| is_ra_unproven));
+    more.extend(found.speed_range.take());
     let (laws, sources) = found.finish();
     let chatter = chatter.map(|chatter| {
         chatter.limit(diameter_mm, depth_mm, &work.speeds_m_min(), &work.lathe.feed_mm_rev.range)
     });
+    more.extend(chatter);
     let job = Job {
         diameter_mm,
         travel_mm,
@@ -195,7 +220,7 @@ fn read(
         workpiece: beam,
         holder,
         laws,
-        more: chatter.into_iter().collect(),
+        more,
         costs,
         criterion,
     };
@@ -206,11 +231,6 @@ fn read(
     if !root.has_problems() {
         limits::require_laws(&laws_table, &job);
     }
-    let nose_radius_mm =
-        if basis.is_some() || tool.has("nose_radius_mm") || work.roughness.is_some() {
-            Some(work.setup.nose_radius_mm)
-        } else {
-            None
-        };
-    Some(JobFile { job, sources, roughness: work.roughness, nose_radius_mm, notes })
+    let nose_radius_mm = nose_radius_mm.filter(|_| !insert.is_wiper());
+    Some(JobFile { job, units, sources, roughness: work.roughness, nose_radius_mm, notes })
 }

@@ -42,7 +42,7 @@ pub fn page(report: &Report) -> String {
             body { main {
                 @if report.machines.len() > 1 { (overview(report)) }
                 @for (index, machine) in report.machines.iter().enumerate() {
-                    (machine_article(index, machine, &report.zone))
+                    (machine_article(index, machine, report))
                 }
                 (about(report))
             } }
@@ -77,7 +77,8 @@ fn overview(report: &Report) -> Markup {
     }
 }
 
-fn machine_article(index: usize, machine: &MachineReport, zone: &str) -> Markup {
+fn machine_article(index: usize, machine: &MachineReport, report: &Report) -> Markup {
+    let zone = &report.zone;
     let times = &machine.times;
     html! { article id={ "machine-" (index) } {
         header {
@@ -105,7 +106,7 @@ fn machine_article(index: usize, machine: &MachineReport, zone: &str) -> Markup 
         (programs::table(machine))
         (programs::details(machine))
         (tools(machine))
-        (alerts(machine))
+        (alerts(machine, report.is_live))
     } }
 }
 
@@ -142,7 +143,7 @@ fn tools(machine: &MachineReport) -> Markup {
         h2 { "Tools, over all programs" }
         div.scroll { table {
             thead { tr {
-                th { "Tool" } th.number { "Cutting" } th.wide {}
+                th { "Tool" } th.number { "Cutting" } td.wide {}
                 @for heading in ["Visits", "Usual speed", "Usual feed", "Usual load"] { th.number { (heading) } }
             } }
             tbody { @for tool in &machine.tools { tr {
@@ -150,15 +151,15 @@ fn tools(machine: &MachineReport) -> Markup {
                 td.number { (duration(tool.cutting_s)) }
                 td { div.bar.cutting style={ "width:" (format!("{:.1}", 100.0 * tool.cutting_s / longest_s)) "%" } {} }
                 td.number { (tool.visits) }
-                @for figure in words::regime(&tool.regime) { td.number { (figure) } }
+                @for figure in words::regime(&tool.regime, machine.units) { td.number { (figure) } }
             } } }
         } }
     } } }
 }
 
-fn alerts(machine: &MachineReport) -> Markup {
+fn alerts(machine: &MachineReport, is_live: bool) -> Markup {
     html! { @if machine.alerts_raised > 0 { section {
-        h2 { "Cutwin would have raised " (counted(machine.alerts_raised, "alert")) }
+        h2 { (if is_live { "Cutwin raised " } else { "Cutwin would have raised " }) (counted(machine.alerts_raised, "alert")) }
         ul { @for alert in machine.alerts.iter().take(ALERTS_SHOWN) {
             li { span.quiet { (words::minute(&alert.time)) " " } (alert.message) }
         } }

@@ -1,6 +1,7 @@
 //! The programs' cycles, and the work of each tool in them.
 
 use cutwin_api::stream::Watch;
+use cutwin_plant::Units;
 use maud::{Markup, html};
 
 use super::charts;
@@ -43,7 +44,7 @@ pub(super) fn details(machine: &MachineReport) -> Markup {
         h2 { "Each tool's cut" }
         p.quiet { "The line is the tool's signature: the spindle's load along its usual cut. Half of its latest visits lie in the band, and an unusual one is dashed in red. The line breaks where the spindle changes speed, and a spike is cut off at the top." }
         @for (index, program) in programs().take(DRAWN_PROGRAMS).enumerate() {
-            details open[index < OPEN_PROGRAMS] { (program_cards(program)) }
+            details open[index < OPEN_PROGRAMS] { (program_cards(program, machine.units)) }
         }
         @if programs().count() > DRAWN_PROGRAMS {
             p.quiet { "The " (DRAWN_PROGRAMS) " programs that cut for longest are drawn." }
@@ -51,22 +52,22 @@ pub(super) fn details(machine: &MachineReport) -> Markup {
     } } }
 }
 
-fn program_cards(program: &ProgramReport) -> Markup {
+fn program_cards(program: &ProgramReport, units: Units) -> Markup {
     html! {
         summary { "Program " (words::program(&program.program)) span.quiet { " · " (counted(program.tools.len() as u64, "tool")) } }
-        div.cards { @for tool in &program.tools { (card(tool)) } }
+        div.cards { @for tool in &program.tools { (card(tool, units)) } }
     }
 }
 
-fn card(tool: &ProgramTool) -> Markup {
+fn card(tool: &ProgramTool, units: Units) -> Markup {
     let ProgramTool { totals, along, operations, unusual, .. } = tool;
-    let [speed, feed, _] = words::regime(&totals.regime);
+    let [speed, feed, _] = words::regime(&totals.regime, units);
     let signal = totals.regime.load_signal.as_deref().unwrap_or_default();
     html! {
         div.card {
             h3 { (totals.tool) span.quiet { (duration(totals.cutting_s)) " in " (counted(totals.visits, "visit")) } }
             @if operations.is_empty() { (known([speed, feed])) }
-            @for operation in operations.iter().take(OPERATIONS_SHOWN) { (operation_figures(operation)) }
+            @for operation in operations.iter().take(OPERATIONS_SHOWN) { (operation_figures(operation, units)) }
             @match along {
                 Some(along) => (charts::load_along(&totals.tool, along, unusual, signal)),
                 None => p.empty.quiet { "No steady load was reported." },
@@ -88,9 +89,9 @@ fn card(tool: &ProgramTool) -> Markup {
     }
 }
 
-fn operation_figures(operation: &Operation) -> Markup {
-    let diameter = operation.diameter_mm.map(|mm| format!("⌀{mm:.0} mm"));
-    let figures = [words::speed(operation.spindle_rpm), words::feed(operation.feed_mm_rev)];
+fn operation_figures(operation: &Operation, units: Units) -> Markup {
+    let diameter = operation.diameter_mm.map(|mm| format!("⌀{}", words::diameter(mm, units)));
+    let figures = [words::speed(operation.spindle_rpm), words::feed(operation.feed_mm_rev, units)];
     known(figures.into_iter().chain(diameter).chain([duration(operation.feeding_s)]))
 }
 

@@ -6,6 +6,8 @@ use cutwin_cutting::{median, size::Tolerance};
 use cutwin_plant::Machine;
 use cutwin_table::fold_keeping_decimals as fold;
 
+use cutwin_table::MM_PER_INCH;
+
 use super::{
     GaugeError,
     readings::{Readings, Taken},
@@ -14,7 +16,6 @@ use super::{
 use crate::gauge_file::{Characteristic, GaugeFile};
 
 const NAMES_SHOWN: usize = 8;
-const MM_PER_INCH: f64 = 25.4;
 /// Limits that differ by less than this share of the tolerance are the same, but for rounding.
 const SAME_LIMITS: f64 = 0.05;
 

@@ -18,7 +18,10 @@ const TOPICS_MAX: usize = 5000;
 const OWN_TOPIC: &str = "\u{2026}";
 
 /// A control's `recognised_by` is a topic in which `+` is the machine. An entry for each that is heard.
-pub async fn discover(url: &str, broker: &ExternalBroker) -> Result<Vec<Found>, SourceError> {
+pub(crate) async fn discover(
+    url: &str,
+    broker: &ExternalBroker,
+) -> Result<Vec<Found>, SourceError> {
     let controls = Control::all(JsonSettings::NAME, Naming::Topics(Some(OWN_TOPIC)));
     let signs = || {
         let all = controls

@@ -16,7 +16,7 @@ use cutwin_gateway::Cadence;
 use cutwin_plant::Machine;
 use serde_json::Value as Json;
 
-pub use self::discover::discover;
+pub(crate) use self::discover::discover;
 use self::message::{parse, pointer, stamp_us, value};
 pub(crate) use self::settings::JsonSettings;
 use super::{

@@ -2,6 +2,8 @@
 
 use cutwin_plant::{excerpt, tool_name};
 
+use cutwin_table::MM_PER_INCH;
+
 use super::{
     Column, Quantity, ToolTable,
     cell::Content,
@@ -10,8 +12,6 @@ use super::{
     row_of,
 };
 use crate::{sampler::is_among, value::Value};
-
-const MM_PER_INCH: f64 = 25.4;
 
 #[derive(Debug, thiserror::Error)]
 pub enum TableError {

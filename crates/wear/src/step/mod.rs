@@ -67,6 +67,12 @@ impl Service for Wear {
     type State = State;
 
     fn step(&self, machine: &Machine, state: &mut State, event: &mut Event, out: &mut Outputs) {
+        if let Body::Undo(undo) = &event.body
+            && undo.undone() == Some(Undone::ToolChange)
+        {
+            let tool = state.tools.get(&event.tool);
+            event.is_void = !tool.is_some_and(Tool::can_undo_change);
+        }
         event.tools = match &event.body {
             Body::SetUp(_) => state.describe_all(machine, event),
             Body::Part(part) => state.finish_part(machine, part, event.time_us),

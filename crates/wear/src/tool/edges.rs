@@ -52,12 +52,14 @@ impl Tool {
         self.start_edge(machine, Change { time_us, ..change });
     }
 
+    pub(crate) fn can_undo_change(&self) -> bool {
+        self.replaced.as_ref().is_some_and(|old| old.wear.operation == self.wear.operation)
+    }
+
     /// The edge before is still in the holder, and has done the cutting since.
     pub(crate) fn undo_change(&mut self, machine: &Machine) {
-        let Some(old) = self.replaced.take_if(|old| old.wear.operation == self.wear.operation)
-        else {
-            return;
-        };
+        let can_undo = self.can_undo_change();
+        let Some(old) = self.replaced.take_if(|_| can_undo) else { return };
         let mistaken = std::mem::replace(&mut self.wear, old.wear);
         self.wear.machine = mistaken.machine;
         self.wear.tool = mistaken.tool;
@@ -155,8 +157,13 @@ impl Tool {
     pub(super) fn review_life(&mut self, machine: &Machine) {
         let operation = self.operation(machine);
         let of_control = self.control_life_s().map(|life_s| (life_s, LifeBasis::Control));
-        let guess =
-            self.life.guess().or(of_control).filter(|_| !operation.spec.origins.life.is_typed());
+        let part_s = self.works.of(&operation.id).cut_per_part_s.value();
+        let by_parts = operation.spec.life_parts.zip(part_s);
+        let typed = by_parts.map(|(parts, part_s)| (f64::from(parts) * part_s, LifeBasis::Typed));
+        let guess = typed
+            .or_else(|| self.life.guess())
+            .or(of_control)
+            .filter(|_| !operation.spec.origins.life.is_typed());
         self.wear.customary_life_s = self.life.customary_s();
         self.guess_basis = guess.map(|(_, basis)| basis).unwrap_or_default();
         let work = self.works.of(&operation.id);

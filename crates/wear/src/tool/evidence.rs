@@ -60,6 +60,9 @@ impl Tool {
             work.cycle_s.value().is_some_and(|cycle_s| since_s > cycle_s + CHANGE_TAKES_S);
         let pause = if has_stopped { Pause::Long } else { Pause::Usual };
         work.cycle_s.add(since_s);
+        if operation.spec.life_parts.is_some() {
+            self.review_life(machine);
+        }
         let is_whole = (WHOLE_PART..=1.0 / WHOLE_PART).contains(&share);
         if is_whole
             && operation.spec.origins.feed.is_known()

@@ -331,9 +331,11 @@ impl Tool {
         wear.vb_mm = vb_mm;
         wear.vb_high_mm = estimate.vb_mm.high;
         wear.vb_max_mm = vb_max_mm;
-        wear.force_n = forces.cutting_n;
-        wear.radial_force_n = forces.radial_n;
-        wear.temperature_c = cut.temperature_c(vb_mm);
+        let method = operation.method;
+        wear.force_n = if method.has_force() { forces.cutting_n } else { 0.0 };
+        wear.radial_force_n = if method.has_temperature() { forces.radial_n } else { 0.0 };
+        wear.temperature_c = if method.has_temperature() { cut.temperature_c(vb_mm) } else { 0.0 };
+        wear.inapplicable = method.inapplicable().map(str::to_owned).collect();
         wear.pace = estimate.pace * self.works.of(&operation.id).mix.ratio();
         wear.assumed = !operation.is_described();
         life_basis.name().clone_into(&mut wear.life_basis);

@@ -8,5 +8,6 @@ mod lives;
 mod logs;
 mod troubles;
 mod tune;
+mod unattended;
 
 const START_US: i64 = 1_772_438_400_000_000;

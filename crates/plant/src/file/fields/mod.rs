@@ -1,5 +1,6 @@
 //! Takes typed values out of TOML tables, noting each problem with its line and going on.
 
+mod inches;
 mod numbers;
 mod texts;
 
@@ -10,6 +11,7 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
+pub(crate) use self::inches::inch_keys;
 use super::Problem;
 use crate::nearest;
 
@@ -35,6 +37,7 @@ impl Document {
             at: 0,
             subject: String::new(),
             known: Vec::new(),
+            converts_to: None,
         });
 
         let line_starts: Vec<usize> = text.match_indices('\n').map(|(at, _)| at + 1).collect();
@@ -62,7 +65,9 @@ pub struct Fields<'a> {
     table: &'a DeTable<'a>,
     at: usize,
     subject: String,
-    known: Vec<&'static str>,
+    known: Vec<&'a str>,
+    /// Set where every figure of the table is in this metric unit's counterpart.
+    converts_to: Option<&'static str>,
 }
 
 impl<'a> Fields<'a> {
@@ -73,11 +78,12 @@ impl<'a> Fields<'a> {
     }
 
     pub fn has(&self, key: &str) -> bool {
-        self.table.contains_key(key)
+        self.table.contains_key(key) || self.is_in_inches(key)
     }
 
     /// Notes a problem at the line of `key`, or of the table if it has no such key.
     pub fn problem(&self, key: &str, message: impl AsRef<str>) {
+        let key = self.inch_spelling(key).map_or(key, |other| other.key);
         let at = self.table.get_key_value(key).map_or(self.at, |(key, _)| key.span().start);
         self.document
             .problems
@@ -109,19 +115,20 @@ impl<'a> Fields<'a> {
 
     /// Notes a key that means nothing here.
     pub fn forbid(&mut self, key: &'static str, why: &str) {
+        let key = self.spelling(key).key;
         if self.value(key).is_some() {
             self.problem(key, format!("{key} {why}"));
         }
     }
 
-    fn value(&mut self, key: &'static str) -> Option<&'a Spanned<DeValue<'a>>> {
+    fn value(&mut self, key: &'a str) -> Option<&'a Spanned<DeValue<'a>>> {
         self.known.push(key);
         self.table.get(key)
     }
 
     fn typed<T>(
         &mut self,
-        key: &'static str,
+        key: &'a str,
         wanted: &str,
         take: impl FnOnce(&'a DeValue<'a>) -> Option<T>,
     ) -> Option<T> {
@@ -175,7 +182,7 @@ impl<'a> Fields<'a> {
         self.table = &EMPTY;
     }
 
-    pub fn table(&mut self, key: &'static str) -> Option<Fields<'a>> {
+    pub fn table(&mut self, key: &'a str) -> Option<Fields<'a>> {
         let at = self.value(key)?.span().start;
         let table = self.typed(key, &format!("a table, written [{key}]"), DeValue::as_table)?;
         Some(self.child(key, table, at))
@@ -215,6 +222,7 @@ impl<'a> Fields<'a> {
             at,
             subject: format!("{}{key}: ", self.subject),
             known: Vec::new(),
+            converts_to: None,
         }
     }
 }
@@ -249,10 +257,10 @@ impl Drop for Fields<'_> {
             .map(|key| key.get_ref().as_ref())
             .filter(|key| !self.known.contains(key))
         {
-            self.problem(
-                key,
-                format!("unknown key {key:?}{}", nearest(key, self.known.iter().copied())),
-            );
+            let in_inches = self.known.iter().flat_map(|known| inch_keys(known));
+            let in_inches: Vec<String> = in_inches.map(|(other, _)| other).collect();
+            let known = in_inches.iter().map(String::as_str).chain(self.known.iter().copied());
+            self.problem(key, format!("unknown key {key:?}{}", nearest(key, known)));
         }
     }
 }

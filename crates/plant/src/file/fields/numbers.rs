@@ -4,39 +4,38 @@ use std::ops::RangeInclusive;
 
 use toml::de::DeValue;
 
-use super::Fields;
+use super::{Fields, inches::Spelling};
 
 const LIST_MAX: usize = 200;
 
 impl<'a> Fields<'a> {
     pub fn number(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<f64> {
-        let number = self.typed(key, "a number, with no quotes", number)?;
-        if !range.contains(&number) {
-            self.problem(
-                key,
-                format!("{key} {number} is outside {} to {}", range.start(), range.end()),
-            );
+        let spelling = self.spelling(key);
+        let key = spelling.key;
+        let written = self.typed(key, "a number, with no quotes", number)?;
+        let metric = spelling.to_metric(written);
+        if !range.contains(&metric) {
+            self.problem(key, format!("{key} {written} is outside {}", told(&range, spelling)));
             return None;
         }
-        Some(number)
+        Some(metric)
     }
 
     pub fn numbers(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<Vec<f64>> {
-        let low = range.start();
-        let high = range.end();
-        let wanted = format!("a list of 1 to {LIST_MAX} numbers from {low} to {high}");
-        self.typed(key, &wanted, |value| {
+        let spelling = self.spelling(key);
+        let wanted = format!("a list of 1 to {LIST_MAX} numbers from {}", told(&range, spelling));
+        self.typed(spelling.key, &wanted, |value| {
             let items = value.as_array().filter(|items| (1..=LIST_MAX).contains(&items.len()))?;
-            items.iter().map(|item| number(item.get_ref()).filter(|n| range.contains(n))).collect()
+            items.iter().map(|item| within(item.get_ref(), &range, spelling)).collect()
         })
     }
 
     /// Radial, axial and tangential.
     pub fn three(&mut self, key: &'static str, range: RangeInclusive<f64>) -> Option<[f64; 3]> {
-        let wanted =
-            format!("three numbers from {} to {}, in brackets", range.start(), range.end());
-        self.typed(key, &wanted, |value| {
-            three(value, |item| number(item).filter(|n| range.contains(n)))
+        let spelling = self.spelling(key);
+        let wanted = format!("three numbers from {}, in brackets", told(&range, spelling));
+        self.typed(spelling.key, &wanted, |value| {
+            three(value, |item| within(item, &range, spelling))
         })
     }
 
@@ -80,6 +79,14 @@ impl<'a> Fields<'a> {
         }
         Some(number as u32)
     }
+}
+
+fn told(range: &RangeInclusive<f64>, spelling: Spelling<'_>) -> String {
+    format!("{} to {}", spelling.as_written(*range.start()), spelling.as_written(*range.end()))
+}
+
+fn within(value: &DeValue<'_>, range: &RangeInclusive<f64>, spelling: Spelling<'_>) -> Option<f64> {
+    Some(spelling.to_metric(number(value)?)).filter(|metric| range.contains(metric))
 }
 
 fn number(value: &DeValue<'_>) -> Option<f64> {
