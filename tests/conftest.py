@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from harness.clients import Outsider
 from harness.processes import EXAMPLE_PLANT, PATIENCE_S, Mosquitto, Twin
+from harness.shifts import ZONE
 
 SERVICES = ("gateway", "wear", "evaluator", "dispersion", "advisor")
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -73,7 +74,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     """It must ask nothing of other hosts, and log nothing that the test does not take away."""
-    page = browser.new_page(viewport=TABLET, has_touch=True)
+    page = browser.new_page(viewport=TABLET, has_touch=True, timezone_id=ZONE)
     page.log, asked = [], []
     page.on("console", lambda message: page.log.append(message.text))
     page.on("pageerror", lambda error: page.log.append(str(error)))

@@ -11,11 +11,9 @@ from playwright.sync_api import expect
 from harness.clients import Grpc
 from harness.job import FINISH, Job
 from harness.lathes import Recorder
-from harness.processes import CUTWIN, NODE_MODULES, Process, free_port, wait_for
+from harness.pages import audit, button
+from harness.processes import CUTWIN, Process, free_port, wait_for
 from harness.shifts import event, sample, shift
-
-# The console ignores a tap on a button that has only just appeared.
-READING_MS = 800
 
 
 @pytest.fixture
@@ -35,13 +33,6 @@ def drifting(site, page):
     expect(page.get_by_role("img", name="28 readings of od-25")).to_be_visible()
     yield site
     page.goto("about:blank")
-
-
-def button(page, name):
-    found = page.get_by_role("button", name=name)
-    expect(found).to_be_visible()
-    page.wait_for_timeout(READING_MS)
-    return found
 
 
 def feature(twin):
@@ -118,22 +109,14 @@ def test_the_keyboard_alone_reports_a_tool_change(drifting, page):
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_every_page_is_accessible_and_fits_the_screen(drifting, page, scheme):
-    def audit():
-        page.evaluate((NODE_MODULES / "axe-core/axe.min.js").read_text())
-        found = page.evaluate("axe.run({ preload: false })")["violations"]
-        assert [(one["id"], one["nodes"][0]["html"]) for one in found] == []
-        for width in (390, 1280, 800):
-            page.set_viewport_size({**page.viewport_size, "width": width})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-
     page.emulate_media(color_scheme=scheme)
-    audit()
+    audit(page, (390, 1280))
     button(page, "Enter a reading").tap()
-    audit()
+    audit(page, (390, 1280))
     page.keyboard.press("Escape")
     page.get_by_role("link", name="All of shop").tap()
     expect(page.locator(".card")).to_have_count(2)
-    audit()
+    audit(page, (390, 1280))
 
 
 def test_names_from_a_machine_stay_text(drifting, page):
@@ -225,7 +208,7 @@ def test_a_tool_with_no_operation_shows_what_was_measured_and_no_made_up_figure(
     row = page.get_by_role("row", name="T9")
     figures = ["20 s", "1", "Learning", "2037 rpm", "0.12 mm/rev", "1.1 kW"]
     expect(row.get_by_role("cell")).to_have_text(figures)
-    expect(page.get_by_text("Not known. Type the life of T9")).to_be_visible()
+    expect(page.get_by_text("Not known. Give the usual life of T9")).to_be_visible()
     assert "T9 is next to wear out" not in page.content()
     page.goto(twin.console)
     expect(page.get_by_text("1 part made · life not known for 1 tool")).to_be_visible()

@@ -181,7 +181,7 @@ def test_a_machine_shows_its_signals_its_wear_and_what_was_done(history):
 
     view = history.view("machine", machine="lathe-1")
     offsets = history.of("offset", machine="lathe-1")
-    told = [f"od-25 moved by {event['change_mm']:+} mm" for event in reversed(offsets)]
+    told = [f"od-25 moved by {event['change_mm']:+.3f} mm" for event in reversed(offsets)]
     assert view.annotations("Corrections") == told != []
     changes = history.of("tool_change", machine="lathe-1")
     assert view.annotations("Tool changes") == ["T3 has a fresh edge"] * len(changes)

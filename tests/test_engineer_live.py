@@ -87,7 +87,7 @@ def test_the_calls_answer_an_outside_client(site):
             "Advisor.Plan",
             {"job": JOB, "machine": "mill-1", "tool": "7"},
             "INVALID_ARGUMENT",
-            "milling",
+            "only turning",
         ),
     ]:
         with pytest.raises(grpc.RpcError) as raised:

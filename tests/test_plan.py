@@ -194,7 +194,7 @@ def test_four_hundred_random_jobs_agree_with_an_independent_solver(tmp_path):
 def test_the_region_is_drawn_even_when_nothing_is_feasible(tmp_path):
     job, plot = tmp_path / "<a&b>.toml", tmp_path / "region.svg"
     job.write_text(EXAMPLE.read_text().replace("6.3", "0.2"), encoding="utf-16", newline="\r\n")
-    for path, code, label in [(EXAMPLE, 0, "roughness: binds"), (job, 1, "roughness: conflict")]:
+    for path, code, label in [(EXAMPLE, 0, "feed_marks: binds"), (job, 1, "roughness: conflict")]:
         said = cutwin("plan", path, "--plot", plot, code=code).stdout
         labels = {text.strip() for text in ET.parse(plot).getroot().itertext()}
         assert {"Feed, mm/rev", "Spindle speed, rpm", label} <= labels
@@ -216,6 +216,7 @@ def test_the_papers_shaft_is_as_the_manual_gives_it(tmp_path):
         text = (
             text.replace("T15K6", grade).replace("6.3", str(ra_um)).replace("_mm = 1.2", "_mm = 1")
         )
+        text = text.replace("[tool]", "[tool]\nwiper = true\nfeed_max_mm_rev = 3")
         (tmp_path / "job").write_text(text)
         (plan,) = json_lines("plan", tmp_path / "job")
         regime = f"{plan['rpm']:.0f} | {plan['feed_mm_rev']:.2f} | {plan['time_min']:.2f}"

@@ -34,6 +34,30 @@ def test_every_published_law_and_its_solution_for_the_feed():
             assert solved["feed"] == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize(
+    ("table", "more"),
+    [
+        ("h13-turning.csv", ("--material", "H13", "--grade", "coated carbide")),
+        ("51crv4-hard-turning.csv", ("--group", "P", "--grade", "CBN")),
+    ],
+)
+def test_the_published_laws_interval_holds_measured_cuts_far_outside_its_range(data, table, more):
+    held = []
+    for row in read_csv(data / "finish" / table):
+        cut = ("--stage", "finish", "--speed", row["speed_m_min"], "--feed", row["feed_mm_rev"])
+        hardness = ("--hardness", row["hardness_hv"]) if "hardness_hv" in row else ()
+        (answer,) = json_lines("predict", *more, *cut, *hardness)
+        held.append(answer["ra_low_um"] <= float(row["ra_um"]) <= answer["ra_high_um"])
+    print(f"{table}: the interval holds {sum(held)} of {len(held)}")
+    assert sum(held) >= 0.8 * len(held)
+
+
+def test_the_mechanical_force_comes_first():
+    cut = (*FINISH, "--feed", 0.2, "--material", "1018", "--grade", "carbide", "--depth", 2)
+    (answer,), said = json_lines(*cut), cutwin(*cut).stdout
+    assert 700 < answer["force_n"] < 1100 and said.index("force") < said.index("Ra")
+
+
 def test_hardness_on_any_scale_and_names_from_the_catalogue():
     answers = [
         json_lines(*STEEL, "--feed", 0.15, "--hardness", h) for h in ("302", "286HB", "30 HRC")

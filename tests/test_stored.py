@@ -24,6 +24,9 @@ READERS = {
     "model": "tests/test_fit.py",
     "trials": "tests/test_tune.py",
     "writes": "crates/sources/src/opcua/journal.rs",
+    "changes": "tests/test_set_up.py",
+    "logbook": "tests/test_shift_pages.py",
+    "webhook": "crates/alerts/src/webhook/progress.rs",
     "tool": "crates/sources/src/tool_table/tests.rs",
 }
 # The journal is stepped again by today's models, so their estimates may differ a little.

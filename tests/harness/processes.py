@@ -169,7 +169,8 @@ class Twin(Process):
 
     def __init__(self, folder, plant, *flags, env=None):
         self.grpc = f"127.0.0.1:{free_port()}"
-        command = ["run", "--plant", plant, "--data-dir", folder / "data", "--grpc", self.grpc]
+        command = ["run", "--data-dir", folder / "data", "--grpc", self.grpc]
+        command += ["--plant", plant] if plant else []
         super().__init__(folder / f"twin-{self.grpc[10:]}", CUTWIN, *command, *flags, env=env)
 
     def is_up(self):

@@ -11,6 +11,10 @@ from .processes import json_lines
 
 CYCLE_S, CUT_S = 30, 20
 START = int(time.time()) - 7200
+# Where it is morning at the start, so that no shift runs over midnight.
+HOURS_EAST = (18 - datetime.fromtimestamp(START, UTC).hour) % 24 - 12
+ZONE = f"Etc/GMT{-HOURS_EAST:+d}"
+DAY = datetime.fromtimestamp(START + 3600 * HOURS_EAST, UTC).date().isoformat()
 
 
 def stamp(second):
