@@ -222,6 +222,7 @@ components:
         axial_m_s2: { type: array, items: { type: number } }
         tangential_m_s2: { type: array, items: { type: number } }
         value_mm: { type: number }
+        value_in: { type: number, description: "In place of value_mm. Any field in _mm has such a twin, and so have feed_ipr and ra_uin." }
         drawing_nominal_mm: { type: number }
         drawing_min_mm: { type: number }
         drawing_max_mm: { type: number }
@@ -242,11 +243,11 @@ components:
         - { properties: { type: { enum: [sample, tool_change, teach_in] } }, required: [tool] }
         - { properties: { type: { enum: [part, source_lost] } } }
         - { properties: { type: { const: vibration } }, required: [rate_hz] }
-        - { properties: { type: { const: gauge } }, required: [feature, value_mm] }
-        - { properties: { type: { const: roughness } }, required: [tool, ra_um] }
+        - { properties: { type: { const: gauge } }, required: [feature], anyOf: [{ required: [value_mm] }, { required: [value_in] }] }
+        - { properties: { type: { const: roughness } }, required: [tool], anyOf: [{ required: [ra_um] }, { required: [ra_uin] }] }
         - { properties: { type: { const: trial_pass } }, required: [tool, emf_mv] }
-        - { properties: { type: { const: wear } }, required: [tool, vb_mm] }
-        - { properties: { type: { const: offset } }, required: [feature, change_mm] }
+        - { properties: { type: { const: wear } }, required: [tool], anyOf: [{ required: [vb_mm] }, { required: [vb_in] }] }
+        - { properties: { type: { const: offset } }, required: [feature], anyOf: [{ required: [change_mm] }, { required: [change_in] }] }
         - { properties: { type: { const: tool_life } }, required: [tool, unit] }
         - { properties: { type: { const: acknowledge } }, required: [alert_id] }
         - { properties: { type: { const: undo } }, required: [report] }
@@ -318,6 +319,7 @@ components:
         feed_mm_rev: { type: number }
         pace: { type: number }
         assumed: { type: boolean, description: "No operation gives the material, depth and regime, so force, temperature and finish are made up." }
+        inapplicable: { type: array, items: { type: string }, description: "Those of force_n, temperature_c and ra_um that mean nothing for this work. They are 0." }
         life_basis: { type: string, examples: [measured, typed, customary, control, assumed] }
         customary_life_s: { type: [number, "null"] }
         watch: { type: string, examples: [watched, learning, too_light, no_load] }
