@@ -3,13 +3,9 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use cutwin_plant::{Account, Right};
 use subtle::ConstantTimeEq;
-use tokio_rustls::rustls::{
-    client::verify_server_name,
-    pki_types::{CertificateDer, ServerName},
-    server::ParsedCertificate,
-};
+use tokio_rustls::rustls::pki_types::CertificateDer;
 
-use crate::AccessError;
+use crate::{AccessError, tls::is_for};
 
 /// Wrong guesses are not slowed, so a token must be too long to guess.
 const SHORTEST_TOKEN: usize = 16;
@@ -76,13 +72,8 @@ impl Accounts {
 
     /// The certificate has been verified, and its holder has proved to have its key.
     pub(crate) fn by_certificate(&self, certificate: &CertificateDer<'_>) -> Option<Visitor> {
-        let parsed = ParsedCertificate::try_from(certificate).ok()?;
         let is_named = |account: &&Account| {
-            let name = account
-                .certificate_name
-                .as_deref()
-                .and_then(|name| ServerName::try_from(name).ok());
-            name.is_some_and(|name| verify_server_name(&parsed, &name).is_ok())
+            account.certificate_name.as_deref().is_some_and(|name| is_for(certificate, name))
         };
         self.0.iter().map(|(account, _)| account).find(is_named).map(visitor)
     }

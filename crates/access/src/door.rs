@@ -18,7 +18,7 @@ use tokio::net::TcpListener;
 use tonic::Status;
 
 use crate::{
-    AccessError, Accounts, Visitor,
+    AccessError, Accounts, CertifiedNames, Visitor,
     entrance::{Entrance, Peer},
     tls::server_tls,
 };
@@ -67,6 +67,7 @@ pub struct Door {
     /// Where it is reached from this computer, as `host:port`.
     pub address: String,
     pub is_encrypted: bool,
+    pub names: CertifiedNames,
     entrance: Entrance,
     kind: Kind,
     accounts: Accounts,
@@ -113,6 +114,7 @@ impl Door {
         Ok(Self {
             address: BrokerAddress::from(listener.local_addr().map_err(failed)?).host_and_port(),
             is_encrypted: tls.is_some(),
+            names: CertifiedNames::of(&plant.tls)?,
             entrance: Entrance::new(listener, tls.map(|config| Arc::new(config).into())),
             kind,
             anonymous: settings.anonymous.or(accounts.is_empty().then_some(Right::SetUp)),

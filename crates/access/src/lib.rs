@@ -12,7 +12,7 @@ pub use accounts::{Accounts, Visitor};
 pub use caller::{Caller, Channel};
 use cutwin_plant::SecretError;
 pub use door::{Door, Kind, check_exposure};
-pub use tls::{client_tls, http_client};
+pub use tls::{CertifiedNames, client_tls, http_client};
 
 /// No message holds a secret.
 #[derive(Debug, thiserror::Error)]

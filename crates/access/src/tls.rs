@@ -5,9 +5,10 @@ use std::{fs, path::Path, sync::Arc};
 use cutwin_plant::TlsFiles;
 use tokio_rustls::rustls::{
     ClientConfig, RootCertStore, ServerConfig,
+    client::verify_server_name,
     crypto::{CryptoProvider, ring},
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
-    server::WebPkiClientVerifier,
+    pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
+    server::{ParsedCertificate, WebPkiClientVerifier},
 };
 
 use crate::AccessError;
@@ -93,16 +94,44 @@ pub(crate) fn server_tls(
     builder.with_single_cert(chain, key).map(Some).map_err(failed)
 }
 
+/// The names that a server's certificate is good for.
+#[derive(Clone)]
+pub struct CertifiedNames(Option<CertificateDer<'static>>);
+
+impl CertifiedNames {
+    pub(crate) fn of(files: &TlsFiles) -> Result<Self, AccessError> {
+        Ok(Self(identity(files)?.and_then(|(chain, _)| chain.into_iter().next())))
+    }
+
+    pub fn contain(&self, name: &str) -> bool {
+        self.0.as_ref().is_some_and(|certificate| is_for(certificate, name))
+    }
+}
+
+pub(crate) fn is_for(certificate: &CertificateDer<'_>, name: &str) -> bool {
+    match (ParsedCertificate::try_from(certificate), ServerName::try_from(name)) {
+        (Ok(parsed), Ok(name)) => verify_server_name(&parsed, &name).is_ok(),
+        _ => false,
+    }
+}
+
 /// It follows no redirect, which would take a token somewhere that nobody chose.
 pub fn http_client(files: &TlsFiles) -> Result<reqwest::ClientBuilder, AccessError> {
-    let mut builder = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none());
-    if let Some(path) = &files.authorities {
-        builder = builder.tls_built_in_root_certs(false);
-        for certificate in certificates(path)? {
-            builder = builder.add_root_certificate(
-                reqwest::Certificate::from_der(&certificate).map_err(failed)?,
-            );
-        }
+    // The HTTP/2 of this reqwest has a flaw with no fix: see .cargo/deny.toml.
+    let mut builder =
+        reqwest::Client::builder().http1_only().redirect(reqwest::redirect::Policy::none());
+    let mut authorities = match &files.authorities {
+        Some(path) => certificates(path)?,
+        None => rustls_native_certs::load_native_certs().certs,
+    };
+    if files.authorities.is_none() {
+        // One odd certificate of the system's must not cost the rest.
+        authorities.retain(|one| RootCertStore::empty().add(one.clone()).is_ok());
+    }
+    builder = builder.tls_built_in_root_certs(files.authorities.is_none());
+    for certificate in authorities {
+        builder = builder
+            .add_root_certificate(reqwest::Certificate::from_der(&certificate).map_err(failed)?);
     }
     if let (Some([certificate, key]), Some(_)) = (&files.identity, identity(files)?) {
         let both = [read(certificate)?, read(key)?].join(&b'\n');

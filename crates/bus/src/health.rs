@@ -1,7 +1,19 @@
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+#![allow(clippy::disallowed_methods, reason = "health is of the present")]
+
+use std::{
+    sync::{
+        Mutex,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
 
 use cutwin_api::{Stage, v1::WorkerStatus};
 use tokio::sync::watch;
+
+use crate::lock;
+
+const RECENT: Duration = Duration::from_secs(15 * 60);
 
 /// One service's counts in one cell, since the process started. `WorkerStatus` says what each means.
 #[derive(Debug)]
@@ -14,6 +26,7 @@ pub struct Health {
     repeated: AtomicU64,
     lost: AtomicU64,
     dropped: AtomicU64,
+    last_drop: Mutex<Option<(Instant, String)>>,
     refused: AtomicU64,
     /// The longest lag since the last report, and the longest before it.
     lags_us: [AtomicU64; 2],
@@ -32,6 +45,7 @@ impl Health {
             repeated: 0.into(),
             lost: 0.into(),
             dropped: 0.into(),
+            last_drop: Mutex::default(),
             refused: 0.into(),
             lags_us: Default::default(),
             backlog_bytes: 0.into(),
@@ -41,6 +55,9 @@ impl Health {
 
     /// Counts a drop, and logs it ever more rarely so that a flood cannot fill the log.
     pub fn count_dropped(&self, count: u64, why: &str) {
+        if count > 0 {
+            *lock(&self.last_drop) = Some((Instant::now(), why.to_owned()));
+        }
         let before = self.dropped.fetch_add(count, Relaxed);
         let total = before + count;
         if total.leading_zeros() < before.leading_zeros() {
@@ -92,7 +109,9 @@ impl Health {
     }
 
     pub fn status(&self) -> WorkerStatus {
+        let recent = lock(&self.last_drop).clone().filter(|(at, _)| at.elapsed() < RECENT);
         WorkerStatus {
+            recent_drop: recent.map(|(_, what)| what).unwrap_or_default(),
             service: self.stage.name().into(),
             cell: self.cell.clone(),
             connected: *self.connected.borrow(),

@@ -8,7 +8,6 @@
 
 mod batches;
 mod directory;
-mod embedded;
 mod health;
 mod heavy;
 mod intake;
@@ -24,7 +23,6 @@ mod worker;
 pub use cutwin_step::lock;
 
 pub use directory::{ByCell, Directory};
-pub use embedded::{Embedded, EmbeddedError};
 pub use health::Health;
 pub use heavy::heavy;
 pub use intake::{Intake, Turn};

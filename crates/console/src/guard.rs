@@ -8,6 +8,7 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
+use cutwin_access::CertifiedNames;
 use cutwin_plant::Right;
 
 use crate::Console;
@@ -39,37 +40,40 @@ fn is_read(method: &Method) -> bool {
 }
 
 pub(crate) async fn guard(
-    State(console): State<Arc<Console>>,
+    State((console, certified)): State<(Arc<Console>, CertifiedNames)>,
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response =
-        match objection(&console.plant().console_hosts, request.method(), request.headers()) {
-            Some(why) => (StatusCode::FORBIDDEN, why).into_response(),
-            None => next.run(request).await,
-        };
+    let plant = console.plant();
+    let is_own_name = |host: &str| {
+        let mut typed = plant.console_hosts.iter().map(String::as_str).chain(["localhost"]);
+        typed.any(|known| known.eq_ignore_ascii_case(host)) || certified.contain(host)
+    };
+    let mut response = match objection(is_own_name, request.method(), request.headers()) {
+        Some(why) => (StatusCode::FORBIDDEN, why).into_response(),
+        None => next.run(request).await,
+    };
     for (name, value) in HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
     response
 }
 
-fn objection(hosts: &[String], method: &Method, headers: &HeaderMap) -> Option<&'static str> {
+fn objection(
+    is_own_name: impl Fn(&str) -> bool,
+    method: &Method,
+    headers: &HeaderMap,
+) -> Option<&'static str> {
     let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let authority = text("host").unwrap_or_default();
     // Another site can point a name of its own at this address, and would then be the same origin.
     let is_known = authority.parse::<Authority>().is_ok_and(|authority| {
         let host = authority.host().trim_matches(['[', ']']);
-        host.parse::<IpAddr>().is_ok()
-            || hosts
-                .iter()
-                .map(String::as_str)
-                .chain(["localhost"])
-                .any(|known| known.eq_ignore_ascii_case(host))
+        host.parse::<IpAddr>().is_ok() || is_own_name(host)
     });
     if !is_known {
         return Some(
-            "The console is not known by this name. Add it to hosts, under [console] in the plant file.",
+            "The console is not known by this name. Give it a certificate for this name, or add the name to hosts in the [console] table that the plant file has.",
         );
     }
     let is_own_origin = text("origin")

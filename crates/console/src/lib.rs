@@ -59,8 +59,9 @@ impl Console {
     }
 
     pub async fn serve(self: Arc<Self>, door: Door, broker: Connection) -> io::Result<()> {
+        let router = routes::router(self.clone(), door.names.clone());
         tokio::select! {
-            result = door.serve(routes::router(self.clone()), guard::right_needed) => result,
+            result = door.serve(router, guard::right_needed) => result,
             never = listener::listen(&self, broker) => match never {},
         }
     }

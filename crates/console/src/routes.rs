@@ -10,7 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{get, post},
 };
-use cutwin_access::Visitor;
+use cutwin_access::{CertifiedNames, Visitor};
 use cutwin_api::v1::MachineLink;
 use serde_json::{Value, json};
 
@@ -72,7 +72,7 @@ impl<S: Sync> FromRequestParts<S> for Query {
     }
 }
 
-pub(crate) fn router(console: Arc<Console>) -> Router {
+pub(crate) fn router(console: Arc<Console>, certified: CertifiedNames) -> Router {
     let with_file = |router: Router<Arc<Console>>, &(name, text): &(&str, &'static str)| {
         let (path, kind) = match name.rsplit('.').next() {
             Some("html") => ("", "text/html; charset=utf-8"),
@@ -103,7 +103,7 @@ pub(crate) fn router(console: Arc<Console>) -> Router {
         .route("/report.csv", get(behind::report_csv))
         .route("/log.csv", get(behind::log_csv))
         .layer(DefaultBodyLimit::max(BODY_BYTES_MAX))
-        .layer(middleware::from_fn_with_state(console.clone(), guard))
+        .layer(middleware::from_fn_with_state((console.clone(), certified), guard))
         .with_state(console)
 }
 

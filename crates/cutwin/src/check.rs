@@ -71,6 +71,8 @@ fn notes(plant: &Plant) -> Vec<String> {
             )
         })
         .collect();
+    notes
+        .extend(plant.influxdb.iter().filter_map(|influxdb| influxdb.warning().map(str::to_owned)));
     for (id, operation) in &plant.operations {
         if operation.spec.ra_max_um.is_some() && !operation.method.has_finish() {
             notes.push(format!("operation {id:?}: no law gives the finish of this work, so its limit of Ra is not watched"));

@@ -25,6 +25,7 @@ mod replay;
 mod report;
 mod run;
 mod save;
+mod scratch;
 mod services;
 mod shop;
 mod signal;
@@ -44,8 +45,7 @@ use crate::{
     output::Output,
 };
 
-/// The embedded broker logs every client that leaves as an error.
-const USUAL_LOG: &str = "warn,cutwin=info,rumqttd=off,rumqttc=off,opcua=off";
+const USUAL_LOG: &str = "warn,cutwin=info,rumqttc=off,opcua=off";
 
 /// The system's allocator keeps much of what each short-lived thread has freed.
 #[global_allocator]
@@ -66,6 +66,7 @@ fn main() -> ExitCode {
 fn dispatch(args: Args) -> anyhow::Result<()> {
     let mut output = Output::new(args.json);
     let runtime = tokio::runtime::Runtime::new;
+    scratch::choose(&args.command);
     let result = match args.command {
         Command::Demo(args) => runtime()?.block_on(shop::demo(args, &mut output)),
         Command::Run(args) => run::run(&args, &mut output),
@@ -76,8 +77,8 @@ fn dispatch(args: Args) -> anyhow::Result<()> {
         Command::Check(args) => check::check(&args, &mut output),
         Command::Replay(args) => replay::replay(&args, &mut output),
         Command::Report(args) => report::report(&args, &mut output),
-        Command::Status { twin, until } => {
-            runtime()?.block_on(status::status(twin, until, &mut output))
+        Command::Status { twin, until, check } => {
+            runtime()?.block_on(status::status(twin, until, check, &mut output))
         }
         Command::Discover(args) => runtime()?.block_on(discover::discover(&args, &mut output)),
         Command::Readings(args) => readings::readings(&args, &mut output),

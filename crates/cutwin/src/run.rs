@@ -79,7 +79,9 @@ impl reload::Server for Runner<'_> {
         }
         let broker = self.broker.connection(&plant)?;
         let mut addresses = format!("broker={broker}");
-        let mut twin = Twin::start(plant.clone(), broker, share.clone(), file_error).await?;
+        let mut twin =
+            Twin::start(plant.clone(), broker, self.broker.embedded(), share.clone(), file_error)
+                .await?;
         addresses += &format!(" grpc={}", twin.site.grpc);
         if let Some(url) = &twin.metrics_url {
             addresses += &format!(" metrics={url}");

@@ -16,7 +16,6 @@ use tonic::{Request, Response, Status};
 
 use crate::State;
 
-const USUAL_HORIZON_S: f64 = 8.0 * 3600.0;
 const HORIZONS_S: std::ops::RangeInclusive<f64> = 60.0..=7.0 * 86_400.0;
 
 pub fn grpc(
@@ -87,7 +86,7 @@ impl DispersionService for GrpcServer {
         let GetShiftAheadRequest { machine, horizon_s } = request.into_inner();
         let horizon_s = checked("horizon_s", horizon_s, HORIZONS_S)
             .map_err(|why| Status::invalid_argument(why.to_string()))?
-            .unwrap_or(USUAL_HORIZON_S);
+            .unwrap_or(crate::step::USUAL_HORIZON_S);
         let directory = self.directory.clone();
         // A large plant takes a second, which must not hold up the stream of events.
         let working = tokio::task::spawn_blocking(move || {

@@ -17,12 +17,17 @@ pub(crate) struct Rhythm {
 
 impl Rhythm {
     const LONGEST_LEAD_PARTS: u32 = 200;
+    /// Parts that come closer than this were reported together, as in one file of a gauge.
+    const SHORTEST_CYCLE_S: f64 = 0.1;
 
     /// `count` parts have been finished since the last, the latest at `time_us`.
     pub(crate) fn finish_parts(&mut self, count: u32, time_us: i64) {
         if self.last_part_us > 0 && time_us > self.last_part_us {
             let since_s = time::seconds(time_us - self.last_part_us);
-            self.cycle_s.add(since_s / f64::from(count));
+            let each_s = since_s / f64::from(count);
+            if each_s >= Self::SHORTEST_CYCLE_S {
+                self.cycle_s.add(each_s);
+            }
             let running_s =
                 self.cycle_s().map_or(since_s, |cycle_s| since_s.min(cycle_s * f64::from(count)));
             self.warmth = warmth_after(self.warmth, since_s - running_s, running_s);
@@ -51,5 +56,19 @@ impl Rhythm {
             parts: Some(parts),
             seconds: self.cycle_s().map(|cycle_s| (f64::from(parts) * cycle_s).round()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_that_are_reported_together_time_no_cycle() {
+        let mut rhythm = Rhythm::default();
+        (1..=20).for_each(|nth| rhythm.finish_parts(1, 1_000_000 + nth));
+        assert_eq!((rhythm.parts, rhythm.cycle_s()), (20, None));
+        (1..=5).for_each(|nth| rhythm.finish_parts(1, 1_000_020 + 30_000_000 * nth));
+        assert_eq!(rhythm.cycle_s(), Some(30.0));
     }
 }

@@ -10,11 +10,16 @@ use url::Url;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub(crate) enum WriteError {
     /// The server will never take these lines as they are.
+    #[error("{0}")]
     Refused(String),
+    /// It has taken all but the oldest so many, which are older than it keeps.
+    #[error("{1}")]
+    TooOld(usize, String),
     /// It may take them later.
+    #[error("{0}")]
     Failed(String),
 }
 
@@ -33,6 +38,7 @@ enum Api {
 impl Client {
     pub fn new(influxdb: &InfluxDb) -> Result<Self, AccessError> {
         let http = http_client(&influxdb.tls)?.timeout(TIMEOUT);
+        influxdb.warning().into_iter().for_each(|warning| tracing::warn!("{warning}"));
         let read = |secret: &Option<Secret>| secret.as_ref().map(Secret::read).transpose();
         let api = match &influxdb.api {
             InfluxApi::V1 { database, login } => Api::V1 {
@@ -99,12 +105,23 @@ impl Client {
 }
 
 fn classify(status: StatusCode, text: &str) -> WriteError {
+    if let Some(count) = count_too_old(text) {
+        return WriteError::TooOld(count, answer(status, text));
+    }
     match status {
         StatusCode::BAD_REQUEST
         | StatusCode::PAYLOAD_TOO_LARGE
         | StatusCode::UNPROCESSABLE_ENTITY => WriteError::Refused(answer(status, text)),
         _ => WriteError::Failed(answer(status, text)),
     }
+}
+
+/// Each release words it otherwise, and all end with the count.
+fn count_too_old(text: &str) -> Option<usize> {
+    let is_of_age = ["beyond", "outside"].map(|word| format!("points {word} retention policy"));
+    is_of_age.iter().find(|words| text.contains(*words))?;
+    let (_, count) = text.rsplit_once("dropped=")?;
+    count.split(|letter: char| !letter.is_ascii_digit()).next()?.parse().ok()
 }
 
 fn answer(status: StatusCode, text: &str) -> String {

@@ -36,7 +36,7 @@ pub async fn record_health(client: Client, site: Site, own: Arc<Health>) -> Infa
             }
             _ = ticks.tick(), if !lines.is_empty() => match client.write(lines.iter().map(String::as_str).collect()).await {
                 Ok(()) => lines.clear(),
-                Err(WriteError::Refused(_)) => own.count_dropped(lines.drain(..).count() as u64, "reports of health that InfluxDB refused"),
+                Err(WriteError::Refused(_) | WriteError::TooOld(..)) => own.count_dropped(lines.drain(..).count() as u64, "reports of health that InfluxDB refused"),
                 Err(WriteError::Failed(_)) => {}
             },
         }

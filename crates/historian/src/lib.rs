@@ -1,11 +1,14 @@
 //! Writes the twin's history to InfluxDB, by way of a spool on disk.
 
+mod alerts;
 mod client;
 mod grpc;
 mod health;
 mod line;
+mod place;
 mod step;
 mod summary;
+mod totals;
 mod writer;
 
 pub use client::Client;

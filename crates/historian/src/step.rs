@@ -1,15 +1,15 @@
 //! The schema: which points an event becomes.
 
 use cutwin_api::{
-    AlertState, Stage,
+    Stage,
     stream::Window,
     v1::{Finish, SizeForecast, ToolWear},
 };
 use cutwin_plant::{Machine, Plant};
-use cutwin_step::{Alert, Body, Event, Outputs, Service, ServiceState, SetUpChange};
+use cutwin_step::{Body, Event, FinishedPart, Outputs, Service, ServiceState, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::{line::Line, summary::Summary};
+use crate::{alerts::Alerts, line::Line, place::Place, summary::Summary};
 
 pub(crate) const SCHEMA_VERSION: f64 = 1.0;
 const DAY_US: i64 = 86_400_000_000;
@@ -29,7 +29,9 @@ impl Historian {
 pub struct State {
     /// The schema's version is written once a day, so that retention never removes it.
     schema_day: i64,
+    place: Place,
     summary: Summary,
+    alerts: Alerts,
 }
 
 impl ServiceState for State {
@@ -56,13 +58,13 @@ impl Service for Historian {
             return;
         }
         let spool = out.spool(Stage::Historian);
-        let of_tool = |measurement: &'static str, tool: &str| {
-            Line::new(measurement)
-                .tag("site", &self.site)
-                .tag("cell", &machine.cell)
-                .tag("machine", &machine.id)
-                .tag("tool", tool)
-        };
+        let State { place, summary, alerts, .. } = state;
+        if let Some(left) = place.follow(&self.site, machine) {
+            summary.leave(&left, spool);
+            alerts.move_all(&left, place, event.time_us.saturating_mul(1000), spool);
+        }
+        let place = &state.place;
+        let of_tool = |measurement: &'static str, tool: &str| place.line(measurement, tool);
         let line = |measurement: &'static str| of_tool(measurement, &event.tool);
         let predicted = state.summary.predicted(event);
         let reading = |key: &str, value: f64| {
@@ -73,8 +75,9 @@ impl Service for Historian {
                 predicted.map(|predicted| (value - predicted).abs()),
             )
         };
-        for (line, time_us) in state.summary.take(machine, event, of_tool) {
-            line.write(time_us.saturating_mul(1000), spool);
+        state.summary.take(machine, event, place, spool);
+        if matches!(event.body, Body::Retirement) {
+            state.summary.leave(place, spool);
         }
         let mut lines = Vec::new();
         if std::mem::replace(&mut state.schema_day, event.time_us / DAY_US) != state.schema_day {
@@ -142,6 +145,14 @@ impl Service for Historian {
             })
         };
         lines.extend(of_body(&event.body));
+        if let Body::Part(FinishedPart { cycle, .. }) = &event.body
+            && cycle.is_whole
+        {
+            let line = of_tool("cycle", "").tag("program", &event.program);
+            lines.push(
+                line.number("running_s", cycle.running_s).number("cutting_s", cycle.cutting_s),
+            );
+        }
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
             let mut line = observed(of_tool("tool_state", &wear.tool), wear, finish);
             // A dashboard would draw made-up figures just as it draws the rest.
@@ -177,9 +188,8 @@ impl Service for Historian {
         lines
             .into_iter()
             .for_each(|line| line.write(time_ns(event.time_us, event.sequence), spool));
-        for (nth, message) in (0..).zip(&event.alerts) {
-            let at_ns = time_ns(message.time_us, event.sequence % 100 * 10 + nth);
-            alert(of_tool("alert", &message.tool), message).write(at_ns, spool);
+        for message in &event.alerts {
+            state.alerts.take(message, time_ns(message.time_us, 0), place, spool);
         }
     }
 }
@@ -203,6 +213,7 @@ fn observed(line: Line, wear: &ToolWear, finish: &Finish) -> Line {
         .number("edge", f64::from(wear.edge))
         .number("cutting_s", wear.cutting_s)
         .text("condition", &wear.condition)
+        .text("watch", &wear.watch)
         .number("radial_variance_m2_s4", finish.radial_variance_m2_s4)
         .number("axial_variance_m2_s4", finish.axial_variance_m2_s4)
         .number("vibration_ratio", finish.vibration_ratio)
@@ -248,24 +259,12 @@ fn forecast(line: Line, size: &SizeForecast) -> Line {
         .number("scrap_risk", size.scrap_risk)
 }
 
-fn alert(line: Line, alert: &Alert) -> Line {
-    line.tag("kind", alert.kind.name())
-        .tag("feature", alert.feature.as_deref().unwrap_or_default())
-        .number("open", f64::from(alert.state != AlertState::Cleared))
-        .number("change_mm", alert.change_mm)
-        .number("due_in_s", alert.due_in_s)
-        .number("frequency_hz", alert.frequency_hz)
-        .text("id", &alert.id)
-        .text("alert_id", &alert.alert_id)
-        .text("state", alert.state.name())
-        .text("message", &alert.message)
-}
-
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeSet;
 
     use cutwin_api::v1::{self, Gauge};
+    use cutwin_step::Alert;
 
     use super::*;
 

@@ -6,29 +6,35 @@ use std::collections::BTreeMap;
 
 use cutwin_api::{
     AlertState, LifeBasis, time,
-    v1::{Finish, ToolWear},
+    v1::{Finish, ShiftAhead, ToolWear},
 };
 use cutwin_plant::Machine;
 use cutwin_step::{Body, Event, SetUpChange};
 use serde::{Deserialize, Serialize};
 
-use crate::line::Line;
+use crate::{
+    line::Line,
+    place::Place,
+    totals::{Hours, Totals},
+};
 
-const HOUR_US: i64 = 3_600_000_000;
 /// In the middle of a cut, the summary is written this often.
 const EVERY_US: i64 = 30_000_000;
 /// A tool's share of the time is judged over about this long.
 const DUTY_OVER_S: f64 = 1800.0;
 /// Stands for never, since a field that is left out would keep its last value.
 const NEVER_S: f64 = 1e9;
+const NOTHING: &str = "nothing";
 /// The place in the queue of an alert that names no time.
 const WHEN_CONVENIENT_S: f64 = 900.0;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Summary {
+    hours: Hours,
+    /// The one hour that an earlier release kept. The next event moves it into `hours`.
     hour: i64,
-    totals: Totals,
+    totals: Option<Totals>,
     written_us: i64,
     tools: BTreeMap<String, Tool>,
     centres_mm: BTreeMap<String, f64>,
@@ -38,22 +44,10 @@ pub(crate) struct Summary {
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-struct Totals {
-    parts: f64,
-    cutting_s: f64,
-    saved_s: f64,
-    shadow_saved_s: f64,
-    readings: f64,
-    out_of_tolerance: f64,
-    alerts: f64,
-    gaps: f64,
-}
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
 struct Tool {
     operation: String,
     edge: u32,
+    parts: u32,
     cutting_s: f64,
     vb_mm: f64,
     ra_um: f64,
@@ -96,27 +90,29 @@ impl Summary {
         self.tools.get(tool).map(Tool::change_in_s)
     }
 
-    /// Gives lines, each with the time that it is to have. `start` begins one for a tool, or for none.
+    /// The machine's points go elsewhere from now on, or it is out of the plant.
+    pub(crate) fn leave(&mut self, place: &Place, out: &mut String) {
+        self.hours.close(place, out);
+        self.written_us += 1;
+        let nothing = (self.written_us + time::micros(NEVER_S), NOTHING.into());
+        standing(place, 0, nothing).write(self.written_ns(), out);
+    }
+
     pub(crate) fn take(
         &mut self,
         machine: &Machine,
         event: &Event,
-        start: impl Fn(&'static str, &str) -> Line,
-    ) -> Vec<(Line, i64)> {
-        let mut lines = Vec::new();
-        // An event that comes late counts in the hour that is open, since each hour is one point.
-        let hour = event.time_us / HOUR_US;
-        if hour > self.hour || hour < self.hour - 1 {
-            lines.extend((self.hour > 0).then(|| self.hourly(start("totals", ""))));
-            self.hour = hour;
-            self.totals = Totals::default();
+        place: &Place,
+        out: &mut String,
+    ) {
+        if let Some(totals) = self.totals.take().filter(|_| self.hour > 0) {
+            self.hours = Hours::of_one(self.hour, totals, self.written_us);
         }
-        self.count(machine, event);
+        self.hours.count(machine, event, place, out);
         for (wear, finish) in event.tools.iter().zip(&event.finishes) {
-            lines.extend(
-                self.follow(wear, finish, start("edge", &wear.tool))
-                    .map(|line| (line, event.time_us)),
-            );
+            if let Some(ended) = self.follow(wear, finish, place) {
+                ended.write(event.time_us.saturating_mul(1000), out);
+            }
         }
         for size in event.forecasts.iter().filter(|size| size.readings > 0) {
             self.centres_mm.insert(size.feature.clone(), size.centre_mm);
@@ -132,48 +128,34 @@ impl Summary {
                 ),
             };
         }
-        let is_routine = (event.is_routine() || matches!(event.body, Body::Vibration(_)))
-            && event.alerts.is_empty();
-        if !is_routine || event.time_us - self.written_us >= EVERY_US {
+        let is_in_a_cut =
+            matches!(event.body, Body::Window(_) | Body::Visit(_) | Body::Vibration(_))
+                && event.alerts.is_empty();
+        if !is_in_a_cut || event.time_us - self.written_us >= EVERY_US {
             self.written_us = event.time_us.max(self.written_us + 1);
-            lines.extend([
-                self.hourly(start("totals", "")),
-                (self.standing(start("machine_state", "")), self.written_us),
-            ]);
+            self.hours.write(place, out);
+            standing(place, self.alerts.len(), self.next()).write(self.written_ns(), out);
         }
-        lines
+        if let Some(found) = &event.ahead {
+            ahead(place, found).write(self.written_ns(), out);
+        }
     }
 
-    fn count(&mut self, machine: &Machine, event: &Event) {
-        let totals = &mut self.totals;
-        totals.saved_s += event.saved_s;
-        totals.shadow_saved_s += event.shadow_saved_s;
-        totals.alerts +=
-            event.alerts.iter().filter(|message| message.state == AlertState::Raised).count()
-                as f64;
-        totals.gaps += f64::from(event.lost_before > 0);
-        match &event.body {
-            Body::Window(window) => totals.cutting_s += window.cutting_s,
-            Body::Part(_) => totals.parts += 1.0,
-            Body::Gap(_) => totals.gaps += 1.0,
-            Body::Gauge(gauge) => {
-                let room_mm = machine
-                    .feature(&event.operation, &gauge.feature)
-                    .map(|(_, feature)| feature.control.tolerance.room_mm(gauge.value_mm));
-                totals.readings += 1.0;
-                totals.out_of_tolerance += f64::from(room_mm.is_some_and(|room_mm| room_mm < 0.0));
-            }
-            _ => {}
-        }
+    fn written_ns(&self) -> i64 {
+        self.written_us.saturating_mul(1000)
     }
 
     /// Gives the line of an edge that has come out.
-    fn follow(&mut self, wear: &ToolWear, finish: &Finish, line: Line) -> Option<Line> {
+    fn follow(&mut self, wear: &ToolWear, finish: &Finish, place: &Place) -> Option<Line> {
         let tool = self.tools.entry(wear.tool.clone()).or_default();
         let is_new = tool.edge != wear.edge;
         let ended = if is_new && tool.cutting_s > 0.0 {
             Some(
-                line.tag("operation", &tool.operation)
+                place
+                    .line("edge", &wear.tool)
+                    .tag("operation", &tool.operation)
+                    .number("edge", f64::from(tool.edge))
+                    .number("parts", f64::from(tool.parts))
                     .number("life_s", tool.cutting_s)
                     .number("vb_mm", Some(tool.vb_mm).filter(|_| tool.life_basis.gives_wear())),
             )
@@ -191,6 +173,7 @@ impl Summary {
         *tool = Tool {
             operation: wear.operation.clone(),
             edge: wear.edge,
+            parts: wear.parts,
             cutting_s: wear.cutting_s,
             vb_mm: wear.vb_mm,
             ra_um: finish.ra_um,
@@ -203,30 +186,38 @@ impl Summary {
         ended
     }
 
-    fn hourly(&self, line: Line) -> (Line, i64) {
-        let totals = &self.totals;
-        let line = line
-            .number("parts", totals.parts)
-            .number("cutting_s", totals.cutting_s)
-            .number("saved_s", totals.saved_s)
-            .number("shadow_saved_s", totals.shadow_saved_s)
-            .number("readings", totals.readings)
-            .number("out_of_tolerance", totals.out_of_tolerance)
-            .number("alerts", totals.alerts)
-            .number("gaps", totals.gaps);
-        (line, self.hour * HOUR_US)
-    }
-
     /// The most urgent alert; with none, the next tool to wear out.
-    fn standing(&self, line: Line) -> Line {
+    fn next(&self) -> (i64, String) {
         let known = self.tools.iter().filter(|(_, tool)| tool.life_basis.gives_life());
         let changes =
             known.map(|(name, tool)| (self.written_us + time::micros(tool.change_in_s()), name));
         let change = || changes.min().map(|(due_us, name)| (due_us, format!("{name} wears out")));
-        let (due_us, next) = (self.alerts.values().min().cloned().or_else(change))
-            .unwrap_or((self.written_us + time::micros(NEVER_S), "nothing".into()));
-        line.number("open_alerts", self.alerts.len() as f64)
-            .number("due_at_ms", (due_us / 1000) as f64)
-            .text("next", &next)
+        let next = self.alerts.values().min().cloned().or_else(change);
+        next.unwrap_or((self.written_us + time::micros(NEVER_S), NOTHING.into()))
     }
+}
+
+fn standing(place: &Place, open_alerts: usize, (due_us, next): (i64, String)) -> Line {
+    place
+        .line("machine_state", "")
+        .number("open_alerts", open_alerts as f64)
+        .number("due_at_ms", (due_us / 1000) as f64)
+        .text("next", &next)
+}
+
+fn ahead(place: &Place, ahead: &ShiftAhead) -> Line {
+    let steps: Vec<&str> = ahead.before_leaving.iter().map(|step| &*step.instruction).collect();
+    let steps = if steps.is_empty() { NOTHING.into() } else { steps.join("; ") };
+    // Odds that lack a life or a size would be drawn as if they were whole.
+    let [as_is, prepared] =
+        [ahead.as_is, ahead.prepared].map(|odds| odds.filter(|_| ahead.unknowns.is_empty()));
+    place
+        .line("ahead", "")
+        .text("verdict", &ahead.verdict)
+        .text("message", &ahead.message)
+        .text("steps", &steps)
+        .number("chance", as_is.map(|odds| odds.chance))
+        .number("safe_for_s", as_is.map(|odds| odds.safe_for_s))
+        .number("prepared_chance", prepared.map(|odds| odds.chance))
+        .number("prepared_safe_for_s", prepared.map(|odds| odds.safe_for_s))
 }

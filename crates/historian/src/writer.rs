@@ -99,6 +99,11 @@ impl Writer {
             match self.client.write(piece.join("\n")).await {
                 Ok(()) => {}
                 Err(WriteError::Failed(why)) => return Err(Setback::Server(why)),
+                Err(WriteError::TooOld(count, why)) => {
+                    let mut by_age = piece.to_vec();
+                    by_age.sort_by_cached_key(|line| line.rsplit(' ').next()?.parse::<i64>().ok());
+                    rejected.extend(by_age.into_iter().take(count).map(|line| (line, why.clone())));
+                }
                 Err(WriteError::Refused(why)) => {
                     if piece.len() == lines.len() {
                         self.prove_server().await?;
@@ -126,10 +131,7 @@ impl Writer {
         Line::new("schema")
             .number("version", SCHEMA_VERSION)
             .write(cutwin_api::time::now_us() * 1000, &mut line);
-        self.client
-            .write(line)
-            .await
-            .map_err(|(WriteError::Failed(why) | WriteError::Refused(why))| Setback::Server(why))
+        self.client.write(line).await.map_err(|why| Setback::Server(why.to_string()))
     }
 
     fn set_aside(&self, rejected: &[(&str, String)]) -> std::io::Result<()> {
@@ -141,7 +143,10 @@ impl Writer {
         );
         let mut file = OpenOptions::new().create(true).append(true).open(&self.rejected_path)?;
         if file.metadata()?.len() < REJECTED_FILE_BYTES {
-            rejected.iter().try_for_each(|(line, why)| writeln!(file, "# {why}\n{line}"))?;
+            for alike in rejected.chunk_by(|a, b| a.1 == b.1) {
+                let lines: Vec<&str> = alike.iter().map(|(line, _)| *line).collect();
+                writeln!(file, "# {}\n{}", alike[0].1, lines.join("\n"))?;
+            }
         }
         Ok(())
     }

@@ -117,8 +117,19 @@ pub struct InfluxDb {
     pub url: Url,
     pub api: InfluxApi,
     pub tls: TlsFiles,
+    /// A plant file may still name it.
+    pub is_version_3: bool,
     /// The most that may wait on disk while InfluxDB is away, for each cell.
     pub spool_max_bytes: u64,
+}
+
+impl InfluxDb {
+    pub fn warning(&self) -> Option<&'static str> {
+        self.is_version_3.then_some(
+            "InfluxDB 3 is written to, but not supported: its hourly totals may be too low, and the \
+             dashboards need version 1 or 2",
+        )
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,8 +6,8 @@ use cutwin_api::{
         VibrationFrame, Visit, Window,
     },
     v1::{
-        Acknowledge, FeedAdvice, Finish, Gauge, Lessons, Offset, Roughness, SizeForecast, TeachIn,
-        ToolChange, ToolLife, ToolWear, TrialPass, Undo, WearReading,
+        Acknowledge, FeedAdvice, Finish, Gauge, Lessons, Offset, Roughness, ShiftAhead,
+        SizeForecast, TeachIn, ToolChange, ToolLife, ToolWear, TrialPass, Undo, WearReading,
     },
 };
 use cutwin_plant::Machine;
@@ -48,6 +48,8 @@ pub struct Event {
     pub forecasts: Vec<SizeForecast>,
     pub alerts: Vec<Alert>,
     pub advice: Vec<FeedAdvice>,
+    /// Now and then, in a plant that keeps history.
+    pub ahead: Option<Box<ShiftAhead>>,
 }
 
 /// What happened.
@@ -119,6 +121,7 @@ impl Event {
             forecasts: Vec::new(),
             alerts: Vec::new(),
             advice: Vec::new(),
+            ahead: None,
         }
     }
 

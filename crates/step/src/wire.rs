@@ -52,6 +52,7 @@ fn to_message(event: Event) -> stream::Event {
         chatter: event.chatter,
         forecasts: event.forecasts,
         advice: event.advice,
+        ahead: event.ahead.map(|ahead| *ahead),
         alerts: event.alerts.iter().map(Alert::to_message).collect(),
         ..stream::Event::default()
     };
@@ -147,6 +148,7 @@ fn from_message(event: stream::Event) -> Result<Event, WireError> {
         chatter: event.chatter,
         forecasts: event.forecasts,
         advice: event.advice,
+        ahead: event.ahead.map(Box::new),
     })
 }
 

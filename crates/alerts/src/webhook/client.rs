@@ -1,16 +1,20 @@
 //! One attempt to post one alert.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use cutwin_access::{AccessError, http_client};
 use cutwin_api::v1::Alert;
 use cutwin_plant::{Secret, WebAddress, Webhook};
-use reqwest::{StatusCode, header::CONTENT_TYPE};
+use reqwest::{
+    StatusCode,
+    header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER},
+};
 use url::Url;
 
 use super::body::body;
 
 const ANSWER_WITHIN: Duration = Duration::from_secs(10);
+const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 /// The receiver objects to this alert, and would to it again. Any other failure may pass.
 const NEVER: [StatusCode; 5] = [
     StatusCode::BAD_REQUEST,
@@ -35,7 +39,7 @@ pub(super) enum PostError {
     #[error("it answers {0}")]
     Rejected(StatusCode),
     #[error("it answers {0}")]
-    NotNow(StatusCode),
+    NotNow(StatusCode, Option<Duration>),
     #[error(transparent)]
     Unreachable(reqwest::Error),
 }
@@ -66,13 +70,24 @@ impl Client {
         if let Some(token) = &self.token {
             request = request.bearer_auth(token);
         }
-        match request.body(text).send().await.map(|answer| answer.status()) {
-            Ok(status) if status.is_success() => Ok(()),
-            Ok(status) if NEVER.contains(&status) => Err(PostError::Rejected(status)),
-            Ok(status) => Err(PostError::NotNow(status)),
-            Err(error) => Err(PostError::Unreachable(error.without_url())),
+        let answer = request.body(text).send().await;
+        let answer = answer.map_err(|error| PostError::Unreachable(error.without_url()))?;
+        match answer.status() {
+            status if status.is_success() => Ok(()),
+            status if NEVER.contains(&status) => Err(PostError::Rejected(status)),
+            status => Err(PostError::NotNow(status, wait_asked_for(answer.headers()))),
         }
     }
+}
+
+/// `Retry-After` has seconds, or a date.
+#[allow(clippy::disallowed_methods, reason = "the date is by the wall clock")]
+fn wait_asked_for(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
+    let until_date =
+        || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+    let wait = text.parse().ok().map(Duration::from_secs).or_else(until_date)?;
+    Some(wait.min(LONGEST_WAIT))
 }
 
 pub(super) fn title(webhook: &Webhook) -> String {

@@ -138,7 +138,8 @@ impl Courier {
                         format!("alerts are waiting for {webhook}: {why}"),
                     );
                     pause = LONGEST_PAUSE.min(2 * pause);
-                    tokio::time::sleep(pause).await;
+                    let asked = if let PostError::NotNow(_, asked) = why { asked } else { None };
+                    tokio::time::sleep(pause.max(asked.unwrap_or_default())).await;
                 }
             }
         }

@@ -14,7 +14,7 @@ use cutwin_api::Publication;
 use cutwin_plant::{BrokerAddress, ExternalBroker, Login, Secret};
 use rumqttc::{AsyncClient, EventLoop, LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
 
-use super::{Claim, UNCONFIRMED_MAX};
+use super::{Claim, UNCONFIRMED_MAX, dots::Dots};
 
 /// MQTT's own limit. With a lower one, an oversized message would break the connection each time
 /// the broker sent it again.
@@ -28,6 +28,7 @@ pub struct Connection {
     pub nodes: Vec<BrokerAddress>,
     credentials: Option<(String, String)>,
     tls: Option<TlsConfiguration>,
+    pub(super) dots: Arc<Dots>,
 }
 
 impl Connection {
@@ -42,7 +43,7 @@ impl Connection {
         let is_encrypted = broker.nodes.iter().any(|node| node.is_encrypted);
         let tls = is_encrypted.then(|| client_tls(&broker.tls)).transpose()?;
         let tls = tls.map(|config| TlsConfiguration::Rustls(Arc::new(config)));
-        Ok(Self { nodes: broker.nodes.clone(), credentials, tls })
+        Ok(Self { nodes: broker.nodes.clone(), credentials, tls, dots: Arc::default() })
     }
 
     pub(super) fn client(

@@ -25,7 +25,12 @@ impl FakeBroker {
         self.connections += 1;
         // With no poller to take the lists, each acknowledgement goes by the client.
         let (acks, _) = acks::channel();
-        let client = Client { number: self.connections, mqtt: self.client.clone(), acks };
+        let client = Client {
+            number: self.connections,
+            mqtt: self.client.clone(),
+            acks,
+            dots: Default::default(),
+        };
         assert!(self.events.try_send(Polled::Connected(client)).is_ok());
         self.tell(LinkEvent::Up);
     }

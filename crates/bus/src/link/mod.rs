@@ -3,17 +3,20 @@
 mod acks;
 mod claim;
 mod connection;
+mod dots;
 #[cfg(test)]
 pub(crate) mod fake;
 mod message;
 mod poller;
+
+use std::sync::Arc;
 
 use cutwin_api::Topics;
 use rumqttc::{AsyncClient, QoS};
 use tokio::{sync::mpsc, task::JoinHandle};
 
 pub(crate) use self::claim::Claim;
-use self::{acks::Acks, poller::keep_up};
+use self::{acks::Acks, dots::Dots, poller::keep_up};
 pub use self::{
     claim::Objection,
     connection::{Connection, Session},
@@ -48,6 +51,7 @@ struct Client {
     number: u64,
     mqtt: AsyncClient,
     acks: Acks,
+    dots: Arc<Dots>,
 }
 
 pub struct Link {
@@ -166,18 +170,24 @@ impl Link {
     /// Queues a message that the broker will confirm. False if it could not be queued.
     pub fn publish(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
         self.client.as_ref().is_some_and(|client| {
-            client.mqtt.try_publish(topic, QoS::AtLeastOnce, retain, payload).is_ok()
+            client
+                .mqtt
+                .try_publish(client.dots.outgoing(topic), QoS::AtLeastOnce, retain, payload)
+                .is_ok()
         })
     }
 
     /// Queues a message that may be lost, because its sender has its own way to find out.
     pub fn offer(&self, topic: &str, payload: Vec<u8>) -> bool {
         self.client.as_ref().is_some_and(|client| {
-            client.mqtt.try_publish(topic, QoS::AtMostOnce, false, payload).is_ok()
+            client
+                .mqtt
+                .try_publish(client.dots.outgoing(topic), QoS::AtMostOnce, false, payload)
+                .is_ok()
         })
     }
 
-    /// A broker without TCP_NODELAY, as the embedded one is, holds its next packet until TCP has
+    /// A broker without TCP_NODELAY, as stock Mosquitto is, holds its next packet until TCP has
     /// acknowledged the last, which takes 40 ms unless something is sent. This sends something.
     pub fn nudge(&self, topics: &Topics) {
         self.offer(&topics.nudge(), Vec::new());
@@ -185,7 +195,7 @@ impl Link {
 
     /// A ticket from an earlier connection is void: the broker sends its message again.
     pub(crate) fn acknowledge(&self, tickets: &[(u64, u16)]) {
-        if let Some(Client { number, mqtt, acks }) = &self.client {
+        if let Some(Client { number, mqtt, acks, .. }) = &self.client {
             let valid = tickets.iter().filter(|(connection, _)| connection == number);
             acks.send(mqtt, valid.map(|(_, packet_id)| *packet_id));
         }

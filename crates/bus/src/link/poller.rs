@@ -7,7 +7,7 @@ use rumqttc::{Event, Outgoing, Packet, QoS, SubscribeFilter, SubscribeReasonCode
 use tokio::sync::mpsc;
 
 use super::{
-    Client, Connection, LinkEvent, Message, Polled, Session, acks, claim::first_objection,
+    Client, Connection, LinkEvent, Message, Polled, Session, acks, claim::first_objection, dots,
 };
 
 /// A cluster may take seconds to agree on each, and answers no ping meanwhile. So each packet has
@@ -49,6 +49,7 @@ pub(super) async fn keep_up(
             tracing::warn!("{} is waiting for the broker at {node}: {cause}", poller.session.label);
             poller.last_warning = Some(Instant::now());
         }
+        dots::try_broker(&poller.connection, node).await;
         pause = if was_up { Duration::ZERO } else { pause * 2 }.clamp(PAUSES[0], PAUSES[1]);
         tokio::time::sleep(pause).await;
     }
@@ -69,12 +70,15 @@ impl Poller {
         loop {
             let polled = match event_loop.poll().await {
                 Err(error) => return error.to_string(),
-                Ok(Event::Incoming(Packet::ConnAck(_))) => {
-                    Polled::Connected(Client { number, mqtt: client.clone(), acks: acks.clone() })
-                }
+                Ok(Event::Incoming(Packet::ConnAck(_))) => Polled::Connected(Client {
+                    number,
+                    mqtt: client.clone(),
+                    acks: acks.clone(),
+                    dots: self.connection.dots.clone(),
+                }),
                 Ok(Event::Incoming(Packet::SubAck(answer))) => {
                     if answer.return_codes.contains(&SubscribeReasonCode::Failure) {
-                        return "it refused a subscription; check its access rules".into();
+                        return "it refused a subscription; check its access rules, and that no name has a dot if it is NATS 2.9".into();
                     }
                     if subscribe_more() {
                         continue;
@@ -87,7 +91,8 @@ impl Poller {
                     }
                 }
                 Ok(Event::Incoming(Packet::PubAck(_))) => Polled::Event(LinkEvent::Confirmed),
-                Ok(Event::Incoming(Packet::Publish(publish))) => {
+                Ok(Event::Incoming(Packet::Publish(mut publish))) => {
+                    self.connection.dots.incoming(&mut publish.topic);
                     let needs_ack = self.session.durable && publish.qos != QoS::AtMostOnce;
                     let ticket = Some((number, publish.pkid)).filter(|_| needs_ack);
                     Polled::Event(LinkEvent::Message(Message::of_publish(publish, ticket)))

@@ -75,6 +75,9 @@ pub(crate) enum Command {
         /// Look ahead until this time of day, or for a span like 12h
         #[arg(long, value_name = "TIME", default_value = "8h", value_parser = crate::status::seconds_until)]
         until: f64,
+        /// Also exit 1 if a source is down, readings go unused, or alerts or other messages are being dropped
+        #[arg(long)]
+        check: bool,
     },
     /// Recognise a control, show its live values, and print a plant-file entry to start from
     #[command(after_help = "Examples:\n  cutwin discover http://10.0.0.5:5000 >> plant.toml\n  \

@@ -47,7 +47,8 @@ pub(crate) async fn demo(args: Demo, output: &mut Output) -> anyhow::Result<()> 
     let connection = broker.connection(&plant)?;
     let caller = Caller::of(&plant)?;
     let no_file = watch::channel(String::new()).1;
-    let mut twin = Twin::start(Arc::new(plant), connection.clone(), share, no_file).await?;
+    let mut twin =
+        Twin::start(Arc::new(plant), connection.clone(), broker.embedded(), share, no_file).await?;
     let Started { console, url } = twin.serve_console(args.console, None).await?;
     let ready = twin.ready();
     let grpc = twin.site.grpc.clone();

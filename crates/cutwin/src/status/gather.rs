@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, time::Duration};
 
 use cutwin_access::Caller;
 use cutwin_api::{
-    Stage, ask,
+    AlertKind, Stage, ask,
     v1::{
         self, advisor_service_client::AdvisorServiceClient,
         dispersion_service_client::DispersionServiceClient,
@@ -26,6 +26,7 @@ pub(crate) struct Snapshot {
     pub(super) units: Units,
     pub(super) problems: Vec<String>,
     pub(super) workers: Vec<v1::WorkerStatus>,
+    pub(super) broker_dropped: u64,
     pub(super) history: Vec<v1::GetHistoryResponse>,
     pub(super) machines: Vec<v1::MachineLink>,
     pub(super) operations: Vec<v1::LearntOperation>,
@@ -100,6 +101,7 @@ impl Snapshot {
             let why = status.plant_file_error;
             self.problems.push(format!("{address} has refused its changed plant file: {why}"));
         }
+        self.broker_dropped += status.broker_dropped;
         self.site = status.site;
         self.units = Units::named(&status.units);
         self.workers.extend(status.workers);
@@ -131,6 +133,26 @@ impl Snapshot {
                     self.problems.push(format!("{stage} of cell {cell} is not running"));
                 }
             }
+        }
+    }
+
+    /// What leaves the twin running, and yet blind or unheard.
+    pub(super) fn note_blind_spots(&mut self) {
+        for link in &self.machines {
+            for source in link.sources.iter().filter(|source| source.state == "down") {
+                let v1::SourceStatus { address, last_error, .. } = source;
+                self.problems.push(format!("{}: {address} is down: {last_error}", link.machine));
+            }
+        }
+        let is_blind = |alert: &&v1::Alert| {
+            matches!(alert.known_kind(), Some(AlertKind::DataGap | AlertKind::ReadingsUnused))
+        };
+        self.problems
+            .extend(self.alerts.iter().filter(is_blind).map(|alert| alert.message.clone()));
+        for worker in self.workers.iter().filter(|worker| !worker.recent_drop.is_empty()) {
+            let v1::WorkerStatus { service, cell, recent_drop, .. } = worker;
+            self.problems
+                .push(format!("{service} of cell {cell} has lately dropped {recent_drop}"));
         }
     }
 

@@ -21,7 +21,12 @@ pub(crate) use self::{
 };
 use crate::{args::Status, failure::refused, find, output::Output};
 
-pub(crate) async fn status(args: Status, until_s: f64, output: &mut Output) -> anyhow::Result<()> {
+pub(crate) async fn status(
+    args: Status,
+    until_s: f64,
+    is_strict: bool,
+    output: &mut Output,
+) -> anyhow::Result<()> {
     let plant = args.processes.plant.as_deref().map(load_plant).transpose()?;
     let addresses = find::addresses(plant.as_ref(), &args.processes.grpc).await?;
     let caller = find::caller(plant.as_ref())?;
@@ -53,6 +58,9 @@ pub(crate) async fn status(args: Status, until_s: f64, output: &mut Output) -> a
             )));
         }
         snapshot.keep_only(machine);
+    }
+    if is_strict {
+        snapshot.note_blind_spots();
     }
     if output.is_json {
         output.json(&snapshot)?;

@@ -35,6 +35,12 @@ pub(super) fn print(snapshot: &Snapshot, output: &mut Output) -> anyhow::Result<
             ]
         }),
     )?;
+    if snapshot.broker_dropped > 0 {
+        let count = snapshot.broker_dropped;
+        output.line(format_args!(
+            "warning: the embedded broker has had no room for {count} messages\n"
+        ))?;
+    }
     ahead_tables(&snapshot.ahead, output)?;
     modelled_tools_table(snapshot, output)?;
     observed_tools_table(&snapshot.tools, output)?;

@@ -1,12 +1,17 @@
 //! The process's way to its broker. An embedded one outlasts a change of the plant file.
 
-use std::{cell::OnceCell, net::SocketAddr};
+use std::{cell::OnceCell, net::SocketAddr, sync::Arc};
 
 use cutwin_access::{Accounts, Kind, check_exposure};
-use cutwin_bus::{Connection, Embedded};
+use cutwin_api::MAX_MESSAGE_BYTES;
+use cutwin_broker::{Broker as Embedded, Gate};
+use cutwin_bus::Connection;
 use cutwin_plant::{Broker, Plant};
 
 use crate::{failure::refused, find};
+
+/// Above the gateway's limit, so that an oversized message gets a reason.
+const PACKET_BYTES_MAX: usize = 8 * MAX_MESSAGE_BYTES;
 
 /// Where it was asked to listen, and whether it takes only accounts.
 type Terms = (SocketAddr, bool);
@@ -51,16 +56,21 @@ impl OwnBroker {
         }
     }
 
+    pub(crate) fn embedded(&self) -> Option<Embedded> {
+        self.running.get().map(|(_, embedded)| embedded.clone())
+    }
+
     /// Starts the embedded broker, if it is wanted and not yet running.
     pub(crate) fn connection(&self, plant: &Plant) -> anyhow::Result<Connection> {
         let Some((listen, is_locked)) = self.terms(plant) else { return find::broker(plant) };
         let accounts = Accounts::read(&plant.accounts)?;
+        // It cannot limit a client to some topics, so it takes only the accounts that may act.
+        let gate: Gate =
+            Arc::new(move |name, password| !is_locked || accounts.may_act(name, password));
         let (_, embedded) = match self.running.get() {
             Some(running) => running,
             None => {
-                let start = |at: SocketAddr| {
-                    Embedded::start(at, Some(accounts.clone()).filter(|_| is_locked))
-                };
+                let start = |at: SocketAddr| Embedded::start(at, PACKET_BYTES_MAX, gate.clone());
                 let started = match start(listen) {
                     Err(_) if self.may_take_any_port => start((listen.ip(), 0).into())?,
                     started => started?,
@@ -68,7 +78,7 @@ impl OwnBroker {
                 self.running.get_or_init(|| ((listen, is_locked), started))
             }
         };
-        embedded.set_accounts(accounts);
+        embedded.set_gate(gate);
         find::embedded_broker(plant, embedded.address)
     }
 }

@@ -123,6 +123,11 @@ fn text(status: &GetStatusResponse, history: &GetHistoryResponse) -> Result<Stri
         "Points that InfluxDB refused",
         ConstCounter::new(history.points_rejected),
     );
+    registry.register(
+        "broker_drops",
+        "Messages for which the embedded broker had no room",
+        ConstCounter::new(status.broker_dropped),
+    );
     let mut text = String::new();
     encode(&mut text, &registry).map(|()| text)
 }

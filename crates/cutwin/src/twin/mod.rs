@@ -68,6 +68,7 @@ impl Twin {
     pub(crate) async fn start(
         plant: Arc<Plant>,
         connection: Connection,
+        embedded: Option<cutwin_broker::Broker>,
         share: Share,
         file_error: watch::Receiver<String>,
     ) -> anyhow::Result<Self> {
@@ -104,6 +105,7 @@ impl Twin {
                 plant: plant_in_use,
                 workers: watch::Sender::default(),
                 file_error,
+                embedded,
                 changes_path: share.data_dir.join(SetUpFiles::FILE_NAME),
             }),
             tasks: JoinSet::new(),

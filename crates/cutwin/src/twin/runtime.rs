@@ -30,6 +30,7 @@ pub(super) struct Runtime {
     pub(super) workers: watch::Sender<Vec<Handle>>,
     pub(super) file_error: watch::Receiver<String>,
     pub(super) changes_path: PathBuf,
+    pub(super) embedded: Option<cutwin_broker::Broker>,
 }
 
 impl Runtime {
@@ -50,6 +51,7 @@ impl Runtime {
             version: env!("CARGO_PKG_VERSION").into(),
             workers: self.healths().iter().map(|health| health.status()).collect(),
             plant_file_error: self.file_error.borrow().clone(),
+            broker_dropped: self.embedded.as_ref().map_or(0, cutwin_broker::Broker::dropped),
         }
     }
 }

@@ -14,19 +14,31 @@ use tonic_health::{ServingStatus, server::HealthReporter};
 use super::Runtime;
 
 const HEALTH: &str = "grpc.health.v1.Health";
-/// How the calls begin that change nothing. Any other, and so any new one, needs the right to act.
-const READING: [&str; 11] = [
-    "Get",
-    "List",
-    "Watch",
-    "ServerReflectionInfo",
-    "Design",
-    "Fit",
-    "Forecast",
-    "Plan",
-    "Predict",
-    "Surface",
-    "Tune",
+/// The calls that change nothing, by service. Any other, and so any new one, needs the right to act.
+const READING: [(&str, &[&str]); 10] = [
+    ("cutwin.internal.v1.LogbookService", &["GetTrail", "ListRecords"]),
+    ("cutwin.v1.AdvisorService", &["ListAdvice", "Plan", "Tune"]),
+    (
+        "cutwin.v1.DispersionService",
+        &[
+            "Forecast",
+            "GetShiftAhead",
+            "ListAlerts",
+            "ListFeatures",
+            "ListSizeCharts",
+            "WatchAlerts",
+        ],
+    ),
+    (
+        "cutwin.v1.EvaluatorService",
+        &["Design", "Fit", "ListFinishes", "Predict", "PredictRows", "Surface"],
+    ),
+    ("cutwin.v1.GatewayService", &["ListMachines", "ListOperations", "WatchEvents"]),
+    ("cutwin.v1.HistorianService", &["GetHistory"]),
+    ("cutwin.v1.RuntimeService", &["GetStatus"]),
+    ("cutwin.v1.WearService", &["ListTools"]),
+    ("grpc.reflection.v1.ServerReflection", &["ServerReflectionInfo"]),
+    ("grpc.reflection.v1alpha.ServerReflection", &["ServerReflectionInfo"]),
 ];
 
 pub(super) async fn serve(
@@ -59,9 +71,12 @@ pub(super) async fn serve(
 }
 
 fn right_needed(request: &Request) -> Option<Right> {
+    let is_reading = |service: &str, call: &str| {
+        READING.iter().any(|(own, calls)| *own == service && calls.contains(&call))
+    };
     match request.uri().path().trim_start_matches('/').split_once('/') {
         Some((HEALTH, _)) => None,
-        Some((_, call)) if READING.iter().any(|start| call.starts_with(start)) => Some(Right::Read),
+        Some((service, call)) if is_reading(service, call) => Some(Right::Read),
         _ => Some(Right::Act),
     }
 }

@@ -29,9 +29,12 @@ use crate::{
     tool::Tool,
 };
 
+pub(crate) use self::ahead::USUAL_HORIZON_S;
+
 pub struct Dispersion {
     topics: Topics,
     announcer: Announcer,
+    keeps_history: bool,
 }
 
 /// All that is remembered of one machine.
@@ -57,6 +60,8 @@ struct Work {
     unknown_names: u32,
     /// Since when the data has been whole; `None` while the source is lost.
     whole_since_us: Option<i64>,
+    /// When the shift ahead was last put into history.
+    looked_ahead_us: i64,
 }
 
 /// One event's work on one machine.
@@ -172,7 +177,11 @@ impl ServiceState for State {
 
 impl Dispersion {
     pub fn new(plant: &Plant) -> Self {
-        Self { topics: Topics::new(&plant.site), announcer: Announcer::new(plant) }
+        Self {
+            topics: Topics::new(&plant.site),
+            announcer: Announcer::new(plant),
+            keeps_history: plant.influxdb.is_some(),
+        }
     }
 
     fn acknowledge(
@@ -264,6 +273,9 @@ impl Service for Dispersion {
         }
         for alert in &event.alerts {
             self.announcer.announce(alert, out);
+        }
+        if self.keeps_history {
+            event.ahead = state.ahead_for_history(machine, event).map(Box::new);
         }
     }
 

@@ -47,9 +47,10 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
         if url.path() == "/" { Ok(url) } else { Err(UrlError::HasPath) }
     });
     let or_default = |name: Option<String>| name.unwrap_or_else(|| "cutwin".into());
-    let api = if table.count("version", 1..=3) == Some(1) {
+    let version = table.count("version", 1..=3);
+    let api = if version == Some(1) {
         for key in ["org", "bucket", "token_env", "token_file"] {
-            table.forbid(key, "is for versions 2 and 3");
+            table.forbid(key, "is for version 2");
         }
         InfluxApi::V1 {
             database: or_default(table.name("database")),
@@ -57,7 +58,7 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
         }
     } else {
         for key in ["database", "username", "password_env", "password_file"] {
-            table.forbid(key, "needs version = 1; versions 2 and 3 take bucket and token_env");
+            table.forbid(key, "needs version = 1; version 2 takes bucket and token_env");
         }
         let token = secret(&mut table, ["token", "token_env", "token_file"], files);
         InfluxApi::V2 {
@@ -69,7 +70,13 @@ pub(super) fn influxdb(mut table: Fields<'_>, files: Files<'_>) -> Option<Influx
     let spool_max_mb = table.count("spool_max_mb", 1..=1_000_000).unwrap_or(1024);
     let is_encrypted = url.as_ref().is_none_or(|url| url.scheme() == "https");
     let tls = access::client_tls(&mut table, is_encrypted, files);
-    Some(InfluxDb { url: url?, api, tls, spool_max_bytes: u64::from(spool_max_mb) << 20 })
+    Some(InfluxDb {
+        url: url?,
+        api,
+        tls,
+        is_version_3: version == Some(3),
+        spool_max_bytes: u64::from(spool_max_mb) << 20,
+    })
 }
 
 pub fn login(table: &mut Fields<'_>, files: Files<'_>) -> Option<Login> {

@@ -9,6 +9,7 @@ use cutwin_api::{
     v1::{ShiftAhead, ShiftTask},
 };
 use cutwin_plant::Machine;
+use cutwin_step::{Body, Event};
 
 use self::{
     timeline::{Odds, SAFE, Timeline},
@@ -16,7 +17,9 @@ use self::{
 };
 use super::State;
 
+pub(crate) const USUAL_HORIZON_S: f64 = 8.0 * 3600.0;
 const DUE_MAX: usize = 50;
+const INTO_HISTORY_EVERY_US: u64 = 300_000_000;
 
 /// What is found of one machine, tool by tool.
 struct Findings {
@@ -77,6 +80,24 @@ impl State {
             unknowns: found.unknowns,
             ..ahead
         })
+    }
+
+    /// With a part every few minutes, and whenever an alert changes.
+    pub(super) fn ahead_for_history(
+        &mut self,
+        machine: &Machine,
+        event: &Event,
+    ) -> Option<ShiftAhead> {
+        let is_due = matches!(event.body, Body::Part(_))
+            && event.time_us.abs_diff(self.work.looked_ahead_us) >= INTO_HISTORY_EVERY_US;
+        if !is_due && event.alerts.is_empty() {
+            return None;
+        }
+        // The first parts only time the cycle, and the answer is worth giving as soon as there is one.
+        if self.work.rhythm.cycle_s().is_some() {
+            self.work.looked_ahead_us = event.time_us;
+        }
+        Some(self.shift_ahead(machine, USUAL_HORIZON_S))
     }
 
     /// Those that no forecast of a life or a size covers.
