@@ -4,10 +4,13 @@ WORKDIR /source
 COPY Cargo.toml Cargo.lock ./
 COPY crates crates
 COPY proto proto
-RUN cargo build --release --locked && mkdir /empty
+COPY deploy/licences deploy/
+RUN cargo build --release --locked && mkdir /empty && deploy/licences >other-licences
 
 FROM gcr.io/distroless/cc-debian12:nonroot
 COPY --from=build /source/target/release/cutwin /usr/bin/cutwin
+COPY LICENSE /usr/share/doc/cutwin/
+COPY --from=build /source/other-licences /usr/share/doc/cutwin/
 # A new volume takes its owner from this folder.
 COPY --from=build --chown=65532:65532 /empty /var/lib/cutwin
 USER 65532:65532

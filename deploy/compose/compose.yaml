@@ -8,7 +8,7 @@ x-cutwin: &cutwin
   read_only: true
   cap_drop: [ALL]
   depends_on: [mosquitto]
-  secrets: [cutwin, operator, supervisor, broker, influxdb, ca.crt, tls.crt, tls.key]
+  secrets: [cutwin, operator, supervisor, setter, broker, influxdb, ca.crt, tls.crt, tls.key]
 
 x-service: &service
   <<: *cutwin
@@ -38,9 +38,8 @@ services:
     command: run --plant /etc/cutwin/plant.toml --data-dir /var/lib/cutwin --only historian --advertise historian:7411
 
   console:
-    <<: *cutwin
-    command: console --plant /etc/cutwin/plant.toml
-    volumes: ["./local/plant:/etc/cutwin:ro"]
+    <<: *service
+    command: console --plant /etc/cutwin/plant.toml --data-dir /var/lib/cutwin
     ports: ["${LISTEN:-127.0.0.1}:7410:7410"]
 
   shop:
@@ -76,21 +75,21 @@ services:
       DOCKER_INFLUXDB_INIT_USERNAME: admin
       DOCKER_INFLUXDB_INIT_PASSWORD_FILE: /run/secrets/influxdb
       DOCKER_INFLUXDB_INIT_ADMIN_TOKEN_FILE: /run/secrets/influxdb
-    secrets: [influxdb]
+    secrets: [influxdb, influxdb-reader]
     volumes:
       - ../influxdb/version-2.sh:/docker-entrypoint-initdb.d/retention.sh:ro
       - influxdb:/var/lib/influxdb2
       - influxdb-config:/etc/influxdb2
 
   grafana:
-    image: grafana/grafana:12.2.0
+    image: grafana/grafana:13.2.3
     restart: unless-stopped
     depends_on: [influxdb]
-    entrypoint: [sh, -c, 'INFLUX_TOKEN="$$(cat /run/secrets/influxdb)" exec /run.sh']
+    entrypoint: [sh, -c, 'INFLUX_TOKEN="grafana:$$(cat /run/secrets/influxdb-reader)" exec /run.sh']
     environment:
       INFLUX_URL: http://influxdb:8086
       GF_SECURITY_ADMIN_PASSWORD__FILE: /run/secrets/grafana
-    secrets: [influxdb, grafana]
+    secrets: [influxdb-reader, grafana]
     volumes:
       - ../grafana:/etc/grafana/provisioning:ro
       - ../../dashboards:/usr/share/cutwin/dashboards:ro
@@ -103,8 +102,10 @@ secrets:
   cutwin: { file: local/secrets/cutwin }
   operator: { file: local/secrets/operator }
   supervisor: { file: local/secrets/supervisor }
+  setter: { file: local/secrets/setter }
   broker: { file: local/secrets/broker }
   influxdb: { file: local/secrets/influxdb }
+  influxdb-reader: { file: local/secrets/influxdb-reader }
   grafana: { file: local/secrets/grafana }
   ca.crt: { file: local/secrets/ca.crt }
   tls.crt: { file: local/secrets/tls.crt }

@@ -1,11 +1,15 @@
 #!/usr/bin/env bash
 # Sets retention and downsampling for the bucket "cutwin", with an influx command that is logged in.
+# It also makes the account "grafana", which can only read: version-2.sh [FILE_WITH_ITS_PASSWORD]
 set -euo pipefail
+password=$(cat "${1:-/run/secrets/influxdb-reader}")
 
 id=$(influx bucket list --name cutwin --hide-headers | cut -f 1)
 influx bucket update --id "$id" --retention 35d --shard-group-duration 7d
 # InfluxQL sees a bucket of this name as the retention policy "daily" of the database "cutwin".
 influx bucket create --name cutwin/daily --retention 1830d
+daily=$(influx bucket list --name cutwin/daily --hide-headers | cut -f 1)
+influx v1 auth create --username grafana --password "$password" --read-bucket "$id" --read-bucket "$daily"
 influx task create '
 import "date"
 

@@ -91,7 +91,7 @@ spec:
           labelSelector: { matchLabels: { app: nats } }
       containers:
         - name: nats
-          image: nats:2.9-alpine
+          image: nats:2.10-alpine # the first that takes a dot in a topic
           command: [nats-server, --config, /etc/nats/nats.conf]
           env:
             - { name: POD_NAME, valueFrom: { fieldRef: { fieldPath: metadata.name } } }

@@ -1,5 +1,5 @@
-# Grafana fills these in from its environment. InfluxDB 1, 2 and 3 all take the token; for version 1
-# it is "user:password".
+# Grafana fills these in from its environment. The token is "user:password", of an account that can
+# only read.
 apiVersion: 1
 datasources:
   - name: Cutwin
