@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from harness.clients import Outsider
+from harness.history import History
 from harness.processes import EXAMPLE_PLANT, PATIENCE_S, Mosquitto, Twin
 from harness.shifts import ZONE
 
@@ -62,6 +63,14 @@ def data():
     if "CUTWIN_DATA" not in os.environ:
         pytest.skip("needs measured data: set CUTWIN_DATA")
     return Path(os.environ["CUTWIN_DATA"])
+
+
+@pytest.fixture(scope="session")
+def history(tmp_path_factory):
+    """Its tests are in the xdist group "dashboards", so that it is filled once."""
+    with Site(tmp_path_factory.mktemp("history")) as site:
+        site.broker.start()
+        yield History(site)
 
 
 @pytest.fixture(scope="module")

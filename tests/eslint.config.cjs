@@ -4,6 +4,7 @@ const globals = require("globals");
 module.exports = [
   configs.recommended,
   { files: ["tests/**/*.js"], languageOptions: { globals: globals.node } },
+  { files: ["tests/grafana/*.js"], languageOptions: { globals: globals.browser } },
   {
     files: ["crates/**/*.js"],
     languageOptions: { globals: globals.browser },

@@ -52,7 +52,7 @@ def type_errors(folder, dashboard):
     return done.stdout
 
 
-@pytest.mark.parametrize("name", ["plant", "machine", "quality", "health"])
+@pytest.mark.parametrize("name", DASHBOARDS)
 def test_a_dashboard_has_grafanas_types(tmp_path, name):
     assert type_errors(tmp_path, DASHBOARDS[name]) == ""
 
@@ -81,7 +81,7 @@ def test_the_dashboards_link_to_each_other_and_use_the_provisioned_source():
         sources = {*re.findall(r'"datasource": ({.*?})', text)}
         assert sources == {json.dumps({"type": source["type"], "uid": source["uid"]})}
         assert {*re.findall(r"/d/([\w-]+)", text)} <= {one["uid"] for one in DASHBOARDS.values()}
-        assert dashboard["links"][0]["tags"] == dashboard["tags"] == ["cutwin"]
+        assert len({link["url"] for link in dashboard["links"]}) == len(DASHBOARDS) - 1
         names = [variable["name"] for variable in dashboard["templating"]["list"]]
         assert names[:4] == ["site", "cell", "machine", "tool"]
         cells = [

@@ -3,94 +3,17 @@
 import json
 import re
 from collections import Counter
-from datetime import datetime, timedelta
 from statistics import mean
 
 import pytest
 from pytest import approx
 
-from conftest import Site
 from harness import grafana
-from harness.clients import Grpc
-from harness.grafana import DASHBOARDS, View
-from harness.processes import InfluxDb, cutwin, json_lines, wait_for
+from harness.grafana import DASHBOARDS
+from harness.history import MINUTES, ODD_TOOL
+from harness.processes import ROOT, wait_for
 
 pytestmark = pytest.mark.xdist_group("dashboards")
-
-MINUTES = 30
-SHOP = ("simulate", "--machines", 5)
-ODD_TOOL = "T(9)/a.b|c"
-
-
-def shop_events(folder):
-    """The simulator's, moved into the past, and what its shop never does."""
-    cutwin(*SHOP, "--minutes", MINUTES, "--log", folder / "shop.jsonl")
-    events = [json.loads(line) for line in (folder / "shop.jsonl").read_text().splitlines()]
-    for event in events:
-        moment = datetime.fromisoformat(event["time"]) - timedelta(minutes=MINUTES, seconds=30)
-        event["time"] = moment.isoformat()
-    end = max(datetime.fromisoformat(event["time"]) for event in events)
-    extras = [
-        {"type": "wear", "tool": "T3", "vb_mm": 0.21},
-        {"type": "wear", "machine": "lathe-2", "tool": "T1", "vb_mm": 0.2},
-        *[{"type": "sample", "tool": ODD_TOOL, "cutting": True, "force_n": 700}] * 3,
-        {"type": "source_lost"},
-        {"type": "sample", "tool": ODD_TOOL, "cutting": False},
-    ]
-    for size_mm in (25.03, 25.031, 25.029):
-        extras += [{"type": "sample", "tool": "T3", "cutting": cuts} for cuts in (True, False)]
-        extras += [{"type": "part"}, {"type": "gauge", "feature": "od-25", "value_mm": size_mm}]
-    for second, extra in enumerate(extras, 1):
-        moment = end + timedelta(seconds=second)
-        events.append({"machine": "lathe-1", "time": moment.isoformat(), **extra})
-    return events
-
-
-class History:
-    def __init__(self, site):
-        self.influxdb = site.own(InfluxDb(site.folder)).start()
-        grafana.set_up(self.influxdb, lambda text: text.replace("EVERY 1h", "EVERY 2s"))
-        plant = cutwin(*SHOP, "--print-plant").stdout
-        site.plant.write_text(f'{plant}[influxdb]\nurl = "{self.influxdb.url}"\nversion = 1\n')
-        self.events = shop_events(site.folder)
-        log = site.folder / "past.jsonl"
-        log.write_text("".join(json.dumps(event) + "\n" for event in self.events))
-        self.messages = json_lines("replay", "--plant", site.plant, log)
-
-        site.plant.write_text(f'{site.plant.read_text()}[broker]\nurl = "{site.broker.url}"\n')
-        self.twin = Grpc(site.twin().start().grpc)
-        self.outsider = site.outsider(root="cutwin/v1/demo")
-        for machine in {event["machine"] for event in self.events}:
-            self.outsider.send([e for e in self.events if e["machine"] == machine], machine, 40)
-        parts = [{"time": "1970-01-01T00:00:00Z", "sum": len(self.of("part"))}]
-        wait_for(lambda: self.influxdb.rows("SELECT sum(count) FROM part") == parts, "the parts")
-        wait_for(self.is_written, "the last points")
-        # A rise in a count takes two reports.
-        reports = "SELECT count(received) FROM health GROUP BY cell, service"
-        wait_for(lambda: sum(row["count"] > 1 for row in self.influxdb.rows(reports)) == 12)
-
-    def is_written(self):
-        return not any(w.backlog_bytes for w in self.twin.call("Runtime.GetStatus").workers)
-
-    def of(self, kind, **wanted):
-        return [e for e in self.events if e["type"] == kind and wanted.items() <= e.items()]
-
-    def said(self, topic):
-        return [message["payload"] for message in self.messages if topic in message["topic"]]
-
-    def open_alerts(self):
-        latest = {event["data"]["alert_id"]: event["data"] for event in self.said("/alerts/")}
-        return [alert for alert in latest.values() if alert["state"] != "cleared"]
-
-    def view(self, name, **chosen):
-        return View(self.influxdb, name, **chosen)
-
-
-@pytest.fixture(scope="module")
-def history(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("history")) as site:
-        site.broker.start()
-        yield History(site)
 
 
 def values(points):
@@ -255,12 +178,13 @@ def test_health_shows_gaps_refusals_and_the_models_errors(history):
 
 @pytest.mark.parametrize("name", DASHBOARDS)
 def test_every_panel_answers_and_styles_only_what_it_has(history, name):
-    # No one tool has an override, an accelerometer and alerts, so those two are asked of another.
+    # No one tool has an override, an accelerometer and alerts, so those are asked of another.
     chosen = {"machine": {"machine": "lathe-2", "tool": "T1"}, "quality": {"feature": "od-25"}}
     view = history.view(name, **chosen.get(name, {}))
-    other = history.view("machine", machine="lathe-4")
+    others = {"Vibration": "lathe-4", "Alerts": "lathe-4", "Life of each edge": "lathe-1"}
     for title, panel in view.panels().items():
-        shown = (other if title in ("Vibration", "Alerts") else view).show(title)
+        own = history.view(name, machine=others[title]) if title in others else view
+        shown = own.show(title)
         assert shown not in (None, [], {}), title
         assert panel["description"] and (panel["type"] == "table" or "unit" in json.dumps(panel))
         names = {"Time", *shown[0]} if panel["type"] == "table" else shown
@@ -274,3 +198,42 @@ def test_the_plant_asks_for_one_series_however_many_machines_it_has(history):
         assert [len(view.series(target["query"], panel)) for target in panel["targets"]] == [1], (
             title
         )
+
+
+def test_the_shift_shows_the_time_the_cycles_the_lives_the_odds_and_what_is_not_watched(history):
+    view = history.view("shift")
+    (own,) = [row for row in view.show("Time by machine") if row["machine"] == "lathe-2"]
+    parts = len(history.of("part", machine="lathe-2"))
+    seen_s = sum(own[name] for name in ("running", "paused", "waiting", "by hand"))
+    assert own["parts"] == parts and seen_s == approx(60 * MINUTES, abs=130)
+    tools = history.twin.call("Wear.ListTools").tools
+    cut = "SELECT sum(cutting_s) FROM \"window\" WHERE machine = 'lathe-2'"
+    assert own["cutting"] * seen_s == approx(history.influxdb.rows(cut)[0]["sum"], abs=30)
+    bars = history.view("shift", machine="lathe-2").show("How the time went")
+    assert sum(sum(values(line)) for line in bars.values()) == approx(seen_s / 3600)
+
+    (cycles,) = [row for row in view.show("Cycles by program") if row["machine"] == "lathe-2"]
+    assert parts - 3 <= cycles["cycles"] <= parts
+    assert cycles["usual"] == approx(own["running"] / parts, rel=0.1)
+    lives = {
+        (row["machine"], row["tool"]): row["edges"] for row in view.show("Tool life by machine")
+    }
+    assert lives == {(one.machine, one.tool): one.edge - 1 for one in tools if one.edge > 1} != {}
+
+    unwatched = {
+        (row["machine"], row["tool"]) for row in view.show("Tools not watched for breakage")
+    }
+    assert unwatched == {(one.machine, one.tool) for one in tools if one.watch != "watched"}
+    assert ("lathe-1", ODD_TOOL) in unwatched
+    answers = {
+        row["machine"]: row["answer"] for row in view.show("Can it run unattended for eight hours?")
+    }
+    now = history.twin.call("Dispersion.GetShiftAhead").machines
+    assert answers == {one.machine: one.verdict for one in now}
+
+
+@pytest.mark.parametrize("released", sorted(ROOT.glob("tests/released/*/queries.influxql")))
+def test_every_query_of_a_released_dashboard_still_answers(history, released):
+    view = history.view("plant")
+    view.variables["feature"], view.values["feature"] = view.variables["tool"], grafana.ALL
+    assert [query for query in released.read_text().splitlines() if not view.series(query)] == []

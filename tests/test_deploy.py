@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import sys
 import time
 from pathlib import Path
@@ -12,7 +11,18 @@ from pathlib import Path
 import kubernetes_validate
 import yaml
 
-from harness.deployed import DEPLOY, NATS_HOSTS, Network, entrypoint, fetch, manifest, manifests
+from harness.deployed import (
+    DEPLOY,
+    NATS_HOSTS,
+    Network,
+    Secrets,
+    entrypoint,
+    fetch,
+    follow_steps,
+    manifest,
+    manifests,
+)
+from harness.lathes import IDLE, OverOpcUa
 from harness.processes import (
     CUTWIN,
     EXAMPLE_PLANT,
@@ -51,7 +61,7 @@ def test_the_image_is_built_from_all_that_the_build_reads_and_is_not_root():
     copied = {
         name for line in re.findall(r"^COPY (\w.*) \S+$", text, re.M) for name in line.split()
     }
-    assert copied == {"Cargo.toml", "Cargo.lock", "crates", "proto"}
+    assert copied == {"Cargo.toml", "Cargo.lock", "crates", "proto", "deploy/licences", "LICENSE"}
     for file in ROOT.glob("crates/*/src/**/*.rs"):
         inline_tests = r"#\[cfg\(test\)\]\n(?:pub\(crate\) )?mod tests \{"
         product = "" if "tests" in file.name else re.split(inline_tests, file.read_text())[0]
@@ -61,30 +71,33 @@ def test_the_image_is_built_from_all_that_the_build_reads_and_is_not_root():
     assert f"FROM rust:{version}-" in text and re.search(r"^USER [1-9]", text, re.M)
 
 
-def test_composes_commands_run_the_simulated_shop(cold_site):
+def test_composes_steps_run_the_simulated_shop_and_an_opc_ua_source(cold_site, monkeypatch):
     compose, folder = yaml.safe_load(COMPOSE.read_text()), cold_site.folder
     services, home = compose["services"], folder / "deploy/compose"
-    network = Network(cold_site, services)
-    shutil.copytree(DEPLOY, folder / "deploy", ignore=shutil.ignore_patterns("local"))
-    printed(
-        home / "prepare",
-        *network.addresses.values(),
-        input=cutwin("simulate", "--print-plant").stdout,
-    )
-    secrets = network.secrets
-    secrets.folder, secrets.ca = home / "local/secrets", home / "local/secrets/ca.crt"
+    network = Network(cold_site, services, {"cutwin.example": "console"})
+    network.resolve_here(monkeypatch)
+    assert follow_steps("Compose", folder)[-1].startswith("compose -f deploy/compose/compose.yaml")
+    secrets = network.secrets = Secrets(home / "local/secrets")
     # InfluxDB 2 is not to be had; this server answers at its route. Grafana is left out.
     history = cold_site.own(VictoriaMetrics(folder, network.addresses["influxdb"], 8086)).start()
+    assert "influxdb" not in services["grafana"]["secrets"], "that is the operator's token"
+    control = cold_site.own(OverOpcUa(cold_site))
+    control.set(**IDLE)
+    control.start()
+    with (home / "local/plant/plant.toml").open("a") as plant:
+        plant.write(f'[[machine]]\nid = "old"\ncell = "turning"\n{control.source}')
 
     def process(name):
         service = services[name]
-        files = {s: (home / compose["secrets"][s]["file"]).read_text() for s in service["secrets"]}
-        mounts = {"/run/secrets": files}
+        mounts = {
+            "/run/secrets": {s: home / compose["secrets"][s]["file"] for s in service["secrets"]}
+        }
         for source, inside, *_ in (volume.split(":") for volume in service.get("volumes", [])):
-            texts = {file.name: file.read_text() for file in (home / source).glob("*")}
-            mounts[inside] = texts if source.startswith(".") else folder / f"volume-{source}"
+            files = {file.name: file for file in (home / source).glob("*")}
+            mounts[inside] = files if source.startswith(".") else folder / f"volume-{source}"
+        assert service.get("read_only", False) == (name != "mosquitto")
         if name == "mosquitto":
-            mounts["/mosquitto/config"]["plant.conf"] += "user root\n" * (os.geteuid() == 0)
+            mounts["/tmp"] = folder / "mosquitto-tmp"
             return network.process(name, [w.replace("$$", "$") for w in service["command"]], mounts)
         return network.process(name, [entrypoint(), *shlex.split(service["command"])], mounts)
 
@@ -97,18 +110,25 @@ def test_composes_commands_run_the_simulated_shop(cold_site):
             lambda twin=twin: twin.out.read_text().startswith("ready") or twin.process.poll(), name
         )
         assert twin.process.poll() is None, twin.log()
+        assert Path(f"/proc/{twin.process.pid}").stat().st_uid != 0
     process("shop").spawn()
 
-    def cutting():
-        url = f"https://{network.addresses['console']}:7410/api/machines/lathe-1"
-        status, text = fetch(url, secrets.context(), Authorization=secrets.bearer("supervisor"))
-        return (
-            status == 200
-            and not json.loads(text)["problems"]
-            and history.series("window_cutting_s")
-        )
+    def ask(path, name="cutwin.example", account="supervisor", body=None):
+        headers = {"Authorization": secrets.bearer(account), "Host": f"{name}:7410"}
+        headers |= {"X-Cutwin-Console": "1", "Content-Type": "application/json"}
+        url = f"https://cutwin.example:7410/api/{path}"
+        status, text = fetch(url, secrets.context(), body and json.dumps(body).encode(), **headers)
+        return json.loads(text) if status == 200 else {"problems": [status]}
 
-    wait_for(cutting, "the shop, in the console and the history")
+    wait_for(lambda: not ask("machines/lathe-1")["problems"], "the shop, in the console")
+    wait_for(lambda: history.series("window_cutting_s"), "the history")
+    wait_for(lambda: ask("machines/old/set-up")["sources"][0]["state"] == "live", "OPC UA")
+    assert ask("plant", "elsewhere.example") == {"problems": [403]}
+
+    size = {"program": "", "tool": "T1", "process": "turning", "name": "OD", "kind": "outer"}
+    form = {"type": "sizes", "machine": "old", "sizes": [{**size, "drawing": "25 h7"}]}
+    assert ask("set-up/changes", account="setter", body=form) == {}
+    wait_for(lambda: ask("machines/old").get("sizes"), "the size, in another container")
 
 
 def test_the_manifests_are_valid_and_fit_each_other():
@@ -128,12 +148,17 @@ def test_the_manifests_are_valid_and_fit_each_other():
     assert turning.read_text().replace("turning", "milling") == milling.read_text()
 
 
-def test_the_manifests_pods_run_a_plant_on_a_cluster(cold_site):
+def test_kubernetes_steps_run_a_plant_on_a_cluster(cold_site, monkeypatch):
     cells = {f"{cell}-0.cells.cutwin.svc": cell for cell in ("turning", "milling")}
-    network = Network(cold_site, [*NATS_HOSTS, *cells, "console"])
-    secrets = network.secrets.make(*network.addresses.values())
-    parts = (EXAMPLE_PLANT, DEPLOY / "kubernetes/peers.toml", DEPLOY / "access.toml")
-    maps = {"plant": {"plant.toml": "".join(part.read_text() for part in parts)}}
+    aliases = {"console.example": "console", "mqtt.cutwin.svc": NATS_HOSTS[1]}
+    network = Network(cold_site, [*NATS_HOSTS, *cells, "console"], aliases)
+    network.resolve_here(monkeypatch)
+    left, secrets = follow_steps("Kubernetes", cold_site.folder), network.secrets
+    assert "-n cutwin create secret generic cutwin --from-file=secrets" in left
+    assert "-n cutwin create configmap plant --from-file=plant.toml" in left
+    uses = printed("openssl", "x509", "-in", secrets.folder / "tls.crt", "-text")
+    assert "TLS Web Server Authentication" in uses
+    maps = {"plant": {"plant.toml": cold_site.folder / "plant.toml"}}
     pods = [network.pod(host, manifest("StatefulSet", cell), maps) for host, cell in cells.items()]
     pods.append(network.pod("console", manifest("Deployment", "console"), maps))
     assert not pods[0].spawn().is_up()
@@ -143,10 +168,8 @@ def test_the_manifests_pods_run_a_plant_on_a_cluster(cold_site):
         pod.start()
 
     terms = {"login": ("cutwin", secrets.token("broker")), "tls": [secrets.ca]}
-    machine = cold_site.outsider(
-        8883, host=network.addresses[NATS_HOSTS[1]], topics=["tools/#"], **terms
-    )
-    url = f"https://{network.addresses['console']}:7410/api/machines/lathe-1"
+    machine = cold_site.outsider(8883, host="mqtt.cutwin.svc", topics=["tools/#"], **terms)
+    url = "https://console.example:7410/api/machines/lathe-1"
     events = [{**event, "sequence": number} for number, event in enumerate(shift(), 1)]
     state = replayed(EXAMPLE_PLANT, events)[1]
 
@@ -166,9 +189,11 @@ def test_the_manifests_pods_run_a_plant_on_a_cluster(cold_site):
 def test_the_debian_package_runs_its_demo_and_its_units(cold_site):
     folder, env = cold_site.folder, {**os.environ, "DPKG_DEB_COMPRESSOR_TYPE": "none"}
     package = printed(DEPLOY / "debian/build", folder, CUTWIN, env=env).strip()
-    assert "libc6" in printed("dpkg-deb", "--field", package, "Depends")
+    assert {"libc6", "procps,"} <= set(printed("dpkg-deb", "--field", package, "Depends").split())
     root = folder / "root"
     printed("dpkg-deb", "--extract", package, root)
+    licences = printed("zcat", root / "usr/share/doc/cutwin/other-licences.gz", errors="replace")
+    assert "==== tokio v1" in licences and "Tokio Contributors" in licences
     demo = printed(root / "usr/bin/cutwin", "demo", "--minutes", 3, "--speed", 300, cwd=folder)
     assert re.search(r"Simulated parts: [1-9]", demo)
 

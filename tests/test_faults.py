@@ -1,7 +1,6 @@
 """Each fault is set against an undisturbed run of the same simulated shop."""
 
 import itertools
-import json
 import random
 import resource
 import signal
@@ -14,22 +13,13 @@ from conftest import Site
 from harness import drill
 from harness.clients import Grpc
 from harness.deployed import DEPLOY, NATS_HOSTS, Network
-from harness.drill import Drill
-from harness.processes import PATIENCE_S, ROOT, InfluxDb, Mosquitto, Process, wait_for
+from harness.drill import Drill, assert_identical, note_results, start
+from harness.processes import PATIENCE_S, ROOT, InfluxDb, Process, wait_for
 from harness.relay import Relay
 from harness.shifts import event, sample
 
 pytestmark = pytest.mark.xdist_group("faults")
 both_ways = pytest.mark.parametrize("chains", [drill.SPLIT, drill.JOINED], ids=["split", "joined"])
-
-
-def start(site, shop, broker=None, **options):
-    """On Mosquitto with the settings that are shipped, unless `broker` names another."""
-    text = (DEPLOY / "mosquitto/loopback.conf").read_text().replace("# persistence", "persistence")
-    text = text.replace("listener", "# listener").replace("/var/lib/mosquitto", str(site.folder))
-    site.broker = site.own(Mosquitto(site.folder, text)).start()
-    table = broker(site) if broker else f'url = "{site.broker.url}"'
-    return Drill(site, shop.plant, shop.influxdb, table, **options)
 
 
 @pytest.fixture(scope="module")
@@ -41,24 +31,10 @@ def shop(tmp_path_factory):
         with Site(home.folder) as site:
             run = start(site, shop)
             run.play(rounds)
-            run.wait_until_stepped(rounds)
-            shop.tools, shop.points, shop.schema = run.tools(), run.points(), run.schema()
-            stored = {json.loads(point)["id"] for point in shop.points["alert"]}
-            wait_for(lambda: run.alerts().keys() == stored, "the alerts")
-            shop.alerts = run.alerts()
+            note_results(run, shop)
         assert len({machine for machine, _ in shop.tools}) == 50 and len(shop.alerts) > 30
         assert len(shop.points["window"]) > 15_000
         yield shop
-
-
-def assert_identical(run, shop):
-    run.wait_until_stepped(shop.rounds)
-    assert run.tools() == shop.tools
-    wait_for(lambda: len(run.alerts()) >= len(shop.alerts), "the alerts")
-    assert run.alerts() == shop.alerts
-    points = run.points()
-    assert points.keys() == shop.points.keys()
-    assert [name for name in points if points[name] != shop.points[name]] == []
 
 
 @pytest.mark.parametrize(
@@ -125,11 +101,11 @@ def test_a_link_that_is_dead_for_a_minute_changes_nothing(cold_site, shop):
 
 def test_killing_the_node_of_a_cluster_that_all_are_using_changes_nothing(cold_site, shop):
     network = Network(cold_site, NATS_HOSTS)
-    secrets = network.secrets.make(*network.addresses.values())
+    secrets = network.secrets.make(*NATS_HOSTS, *network.addresses.values())
     nodes, peers = network.nats(), (DEPLOY / "kubernetes/peers.toml").read_text()
-    table = network.local(
-        peers.split("[broker]")[1], NATS_HOSTS[0], {"/run/secrets": secrets.folder}
-    )
+    table = peers.split("[broker]")[1].replace("/run/secrets", str(secrets.folder))
+    for name, address in network.addresses.items():
+        table = table.replace(name, address)
     plant = shop.plant.replace("[defaults]", "[defaults]\nreorder_wait_s = 60")
     run = Drill(
         *(cold_site, plant, shop.influxdb, table),

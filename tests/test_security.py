@@ -93,6 +93,7 @@ def test_every_call_of_grpc_needs_its_right(site, secrets):
         assert barred(reader, denied) == ACTING and reader.call("Gateway.ListMachines").machines
     assert actor.call("Gateway.Submit", SUBMIT).outcome.accepted == 1
 
+    assert code(reader.channel, "/cutwin.v1.GatewayService/ListAndErase") == denied
     health = health_pb2_grpc.HealthStub(client(twin, secrets).channel)
     assert health.Check(health_pb2.HealthCheckRequest()).status == 1
     status = "/cutwin.v1.RuntimeService/GetStatus"
@@ -200,6 +201,26 @@ def test_the_embedded_broker_takes_only_accounts_that_may_act(cold_site, secrets
     outsider.wait_for_state(replayed(site.plant, shift(2))[1])
     cutwin("status", "--plant", site.plant)
 
+    demoted = 'name = "operator"\nmay = "read"'
+    site.plant.write_text(site.plant.read_text().replace(demoted.replace("read", "act"), demoted))
+    wait_for(lambda: not outsider.client.is_connected(), "the account to be put out")
+    assert not is_let_in(port, login=("operator", secrets.token("operator")))
+
+
+@pytest.mark.parametrize(
+    "pasted", ["t0f3a9c1b77de4410aa", "Zm9v-YmFy_X2Jheg==", "A1B2C3D4E5F6", "hunter"]
+)
+def test_a_secret_that_is_pasted_in_place_of_its_name_is_not_shown(cold_site, pasted):
+    url = 'url = "http://127.0.0.1:1"'
+    tables = [f'[influxdb]\n{url}\ntoken_env = "{pasted}"', f'[webhook]\nurl_env = "{pasted}"']
+    tables.append(f'[[account]]\nname = "cutwin"\nmay = "act"\ntoken_env = "{pasted}"')
+    tables += [f'[influxdb]\n{url}\ntoken_file = "{pasted}"'] * pasted.startswith("t0")
+    for table in tables:
+        cold_site.write_plant(table)
+        twin = cold_site.twin().spawn()
+        assert twin.process.wait() and "not shown" in twin.log() and pasted not in twin.log()
+        assert pasted not in cutwin("check", cold_site.plant).stdout
+
 
 @pytest.mark.parametrize("by", ["password", "certificate"])
 def test_on_mosquitto_a_machine_speaks_only_as_itself(cold_site, secrets, by):
@@ -285,7 +306,8 @@ def test_influxdb_is_reached_over_tls_with_a_password(site, secrets):
     assert_tells_no_secret(secrets, twin.log())
 
 
-def test_influxdb_and_the_webhook_are_shown_a_certificate(site, secrets):
+@pytest.mark.parametrize("trusted_by", ["the plant file", "the system"])
+def test_influxdb_and_the_webhook_are_shown_a_certificate(site, secrets, trusted_by):
     paths = set()
 
     class Taker(BaseHTTPRequestHandler):
@@ -303,9 +325,10 @@ def test_influxdb_and_the_webhook_are_shown_a_certificate(site, secrets):
     threading.Thread(target=server.serve_forever, daemon=True).start()
     site.callback(server.shutdown)
     certificate, key = secrets.issue("cutwin")
-    keys = f'url = "https://127.0.0.1:{server.server_port}"\nca_file = "{secrets.ca}"\n'
+    keys = f'url = "https://127.0.0.1:{server.server_port}"\n'
+    keys += f'ca_file = "{secrets.ca}"\n' * (trusted_by == "the plant file")
     keys += f'certificate_file = "{certificate}"\nkey_file = "{key}"\n'
     site.write_plant(f"[influxdb]\n{keys}[webhook]\n{keys}")
-    site.twin().start()
+    site.twin(env={"SSL_CERT_FILE": str(secrets.ca)} if trusted_by == "the system" else {}).start()
     site.outsider().send(shift())
     wait_for(lambda: paths == {"/", "/api/v2/write"}, "both")

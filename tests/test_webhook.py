@@ -1,6 +1,10 @@
 """Alerts for a service that does not speak MQTT."""
 
 import json
+import time
+from email.utils import formatdate
+
+import pytest
 
 from harness.clients import Grpc
 from harness.processes import cutwin, wait_for
@@ -112,3 +116,14 @@ def test_a_wrong_webhook_is_named_and_a_secret_address_is_not_shown(cold_site):
     cold_site.write_plant('[webhook]\nurl_env = "HOOK"')
     twin = cold_site.twin(env={"HOOK": "s3cret"}).spawn()
     assert twin.process.wait() and "webhook" in twin.log() and "s3cret" not in twin.log()
+
+
+@pytest.mark.parametrize("wait", [lambda: "2", lambda: formatdate(time.time() + 3, usegmt=True)])
+def test_a_receiver_that_asks_for_a_wait_gets_it(site, wait):
+    receiver = hook(site, "busy").start()
+    receiver.answers, receiver.retry_after = [429], wait
+    site.write_plant(receiver.table)
+    site.twin().start()
+    site.outsider().send(shift(28))
+    wait_for(lambda: receiver.taken)
+    assert receiver.asked_at[1] - receiver.asked_at[0] >= 2

@@ -1,12 +1,15 @@
 """Starts what the files in deploy/ would start, as local processes.
 
-Only two things are changed: each host is an address on loopback, and each mount a folder.
+Each has a read-only root, a user other than root, its mounts and the others' names. Only the
+address that it listens on is changed, to one of its own on loopback.
 """
 
 import os
 import random
 import re
+import shlex
 import shutil
+import socket
 import ssl
 import urllib.error
 import urllib.request
@@ -17,6 +20,7 @@ import yaml
 from .processes import CUTWIN, PATIENCE_S, ROOT, Process, printed, wait_for
 
 DEPLOY = ROOT / "deploy"
+IS_ROOT, USER = os.geteuid() == 0, 65532
 NATS_HOSTS = [f"nats-{nth}.nats.cutwin.svc" for nth in range(3)]
 
 
@@ -78,47 +82,92 @@ class Secrets:
         return context
 
 
+def follow_steps(heading, folder):
+    """Runs that section's commands in docs/deployment.md. Gives those left to docker or kubectl."""
+    section = (ROOT / "docs/deployment.md").read_text().split(f"## {heading}\n")[1]
+    steps = re.search(r"```sh\n(.*?)```", section, re.S)[1]
+    shutil.copytree(DEPLOY, folder / "deploy", ignore=shutil.ignore_patterns("local"))
+    stand_ins = f"""kubectl() {{ echo "$*"; }}
+        docker() {{ if [ "$1" = run ]; then {CUTWIN} "${{@:4}}"; else echo "$*"; fi; }}\n"""
+    return printed("bash", "-euo", "pipefail", "-c", stand_ins + steps, cwd=folder).splitlines()
+
+
+def contained(root, binds):
+    """The start of a command that runs with `root` as its read-only root, and is not root itself.
+    `binds` gives each path inside a file or folder outside, and whether it may be written."""
+    for name in ("bin", "lib", "lib64", "sbin"):
+        (root / name).symlink_to(f"usr/{name}")
+    (root / "dev/shm").mkdir(parents=True)
+    (root / "tmp").mkdir()
+    script = [["mount", "--bind", root, root], ["mount", "-t", "tmpfs", "shm", root / "dev/shm"]]
+    for inside, (outside, is_writable) in binds.items():
+        point = root / inside.lstrip("/")
+        point.parent.mkdir(parents=True, exist_ok=True)
+        point.mkdir(exist_ok=True) if outside.is_dir() else point.touch()
+        script.append(["mount", "--rbind", outside, point])
+        script += [] if is_writable else [["mount", "-o", "remount,ro,bind", point]]
+    script.append(["mount", "-o", "remount,ro,bind", root])
+    how = ("--setuid", "--setgid") if IS_ROOT else ("--map-user", "--map-group")
+    script.append(["exec", "unshare", f"--root={root}", *(f"{flag}={USER}" for flag in how)])
+    text = " && ".join(shlex.join(map(str, line)) for line in script)
+    return ["unshare", "-m" if IS_ROOT else "-rm", "sh", "-c", f'{text} "$@"', "-"]
+
+
 class Network:
-    def __init__(self, site, hosts):
+    def __init__(self, site, hosts, aliases=()):
+        """`aliases` has more names, each with the host that it leads to."""
         subnet = f"127.{random.SystemRandom().randrange(1, 255)}.{os.getpid() % 250}"
         self.site, self.secrets = site, Secrets(site.folder / "secrets")
         self.addresses = {host: f"{subnet}.{nth}" for nth, host in enumerate(hosts, 1)}
+        self.addresses |= {alias: self.addresses[host] for alias, host in dict(aliases).items()}
+        self.hosts = site.folder / "hosts"
+        self.hosts.write_text("".join(f"{at} {name}\n" for name, at in self.addresses.items()))
 
-    def local(self, text, host, mounts):
-        text = text.replace("0.0.0.0", self.addresses[host])
-        for name, address in self.addresses.items():
-            text = re.sub(rf"(?<![\w.-]){re.escape(name)}(?=:\d)", address, text)
-        for inside, outside in mounts.items():
-            text = re.sub(rf"(?<![\w/]){inside}\b", str(outside), text)
-        return text
+    def resolve_here(self, monkeypatch):
+        usual = socket.getaddrinfo
+        monkeypatch.setattr(
+            socket,
+            "getaddrinfo",
+            lambda name, *a, **k: usual(self.addresses.get(name, name), *a, **k),
+        )
 
     def process(self, host, command, mounts, env=None):
-        """`mounts` gives each path a folder to share, or the names and texts of its files."""
+        """`mounts` gives each path a volume to write to, or the names and texts of its files."""
         home = self.site.folder / host
-        paths = {
-            inside: what if isinstance(what, Path) else home / inside.strip("/")
-            for inside, what in mounts.items()
-        }
+        system = ("/usr", "/etc/nsswitch.conf", "/etc/passwd", "/etc/group", "/etc/ld.so.cache")
+        binds = {path: (Path(path), False) for path in system}
+        binds |= {path: (Path(path), True) for path in ("/dev/null", "/dev/urandom")}
+        binds |= {"/etc/hosts": (self.hosts, False), "/cutwin": (Path(CUTWIN), False)}
         for inside, what in mounts.items():
-            paths[inside].mkdir(parents=True, exist_ok=True)
-            for name, text in ({} if isinstance(what, Path) else what).items():
-                (paths[inside] / name).write_text(self.local(text, host, paths))
-        home.mkdir(exist_ok=True)
-        words = [self.local(word, host, paths) for word in command]
-        words[0] = CUTWIN if words[0] == entrypoint() else shutil.which(words[0])
-        return self.site.own(Process(home / "log", *words, env=env))
+            is_volume = isinstance(what, Path)
+            outside = what if is_volume else home / inside.strip("/")
+            outside.mkdir(parents=True, exist_ok=True)
+            if is_volume and IS_ROOT:
+                os.chown(outside, USER, USER)
+            for name, file in ({} if is_volume else what).items():
+                text = file.read_text() if isinstance(file, Path) else file
+                (outside / name).write_text(text.replace("0.0.0.0", self.addresses[host]))
+                if isinstance(file, Path):
+                    shutil.copymode(file, outside / name)
+            binds[inside] = (outside, is_volume)
+        (home / "root").mkdir(parents=True)
+        words = ["/cutwin" if word == entrypoint() else word for word in command]
+        start = contained(home / "root", binds)
+        return self.site.own(Process(home / "log", *start, *words, env=env))
 
     def pod(self, host, workload, config_maps):
         """It is up once all of its probes pass."""
         pod = workload["spec"]["template"]["spec"]
         (container,) = pod["containers"]
-        volumes = {
-            c["metadata"]["name"]: {} for c in workload["spec"].get("volumeClaimTemplates", [])
-        }
+        assert pod["securityContext"]["runAsUser"] == USER
+        assert container["securityContext"]["readOnlyRootFilesystem"]
+        claims = workload["spec"].get("volumeClaimTemplates", [])
+        volumes = {c["metadata"]["name"]: self.site.folder / f"volume-{host}" for c in claims}
+        secrets = {file.name: file for file in self.secrets.folder.iterdir() if file.is_file()}
         for volume in pod["volumes"]:
             is_secret = volume.get("secret") == {"secretName": "cutwin"}
             volumes[volume["name"]] = (
-                self.secrets.folder if is_secret else config_maps[volume["configMap"]["name"]]
+                secrets if is_secret else config_maps[volume["configMap"]["name"]]
             )
         env = {}
         for variable in container.get("env", []):
@@ -132,12 +181,15 @@ class Network:
         return process
 
     def passes(self, host, probe):
+        # As Kubernetes does, it asks by address and checks no name.
+        context = self.secrets.context()
+        context.check_hostname = False
         if "tcpSocket" in probe:
             url = f"https://{self.addresses[host]}:{probe['tcpSocket']['port']}/"
-            return fetch(url, self.secrets.context())[0] != 0
+            return fetch(url, context)[0] != 0
         get = probe["httpGet"]
         url = f"{get.get('scheme', 'http').lower()}://{self.addresses[host]}:{get['port']}{get['path']}"
-        return fetch(url, self.secrets.context())[0] == 200
+        return fetch(url, context)[0] == 200
 
     def nats(self):
         """The three nodes of deploy/kubernetes, once they have formed a cluster."""

@@ -9,7 +9,8 @@ from datetime import datetime
 from google.protobuf.json_format import MessageToDict
 
 from .clients import Grpc, mqtt_client
-from .processes import PATIENCE_S, cutwin, wait_for
+from .deployed import DEPLOY
+from .processes import PATIENCE_S, Mosquitto, cutwin, wait_for
 
 ROOT = "cutwin/v1/demo"
 SERVICES = ("gateway", "wear", "evaluator", "dispersion", "advisor", "historian")
@@ -157,3 +158,31 @@ class Drill:
             for name in names
             if name not in ("health", "schema")
         }
+
+
+def start(site, shop, broker=None, **options):
+    """On Mosquitto with the settings that are shipped, unless `broker` names another."""
+    text = (DEPLOY / "mosquitto/loopback.conf").read_text().replace("# persistence", "persistence")
+    text = text.replace("listener", "# listener").replace("/var/lib/mosquitto", str(site.folder))
+    site.broker = site.own(Mosquitto(site.folder, text)).start()
+    table = broker(site) if broker else f'url = "{site.broker.url}"'
+    return Drill(site, shop.plant, shop.influxdb, table, **options)
+
+
+def note_results(run, shop):
+    """Of a calm run, for others to be set against."""
+    run.wait_until_stepped(shop.rounds)
+    shop.tools, shop.points, shop.schema = run.tools(), run.points(), run.schema()
+    stored = {json.loads(point)["id"] for point in shop.points["alert"]}
+    wait_for(lambda: run.alerts().keys() == stored, "the alerts")
+    shop.alerts = run.alerts()
+
+
+def assert_identical(run, shop):
+    run.wait_until_stepped(shop.rounds)
+    assert run.tools() == shop.tools
+    wait_for(lambda: len(run.alerts()) >= len(shop.alerts), "the alerts")
+    assert run.alerts() == shop.alerts
+    points = run.points()
+    assert points.keys() == shop.points.keys()
+    assert [name for name in points if points[name] != shop.points[name]] == []

@@ -43,7 +43,7 @@ class View:
         assert not chosen, "no such variable"
 
     def expand(self, query, panel):
-        span_s = seconds(panel.get("timeFrom", self.span))
+        span_s = seconds(self.span)
         wanted_s = span_s / panel.get("maxDataPoints", PANEL_WIDTH_PX)
         step_s = min(STEPS_S, key=lambda step: abs(step - wanted_s))
         start_ms, end_ms = int((self.now - span_s) * 1000), int(self.now * 1000)

@@ -53,6 +53,7 @@ class Listener:
 
         class Server(socketserver.ThreadingTCPServer):
             allow_reuse_address = daemon_threads = True
+            request_queue_size = 64
 
             def finish_request(self, request, address):
                 owner.sockets.append(request)
