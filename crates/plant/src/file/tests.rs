@@ -1,3 +1,5 @@
+use std::{cell::RefCell, collections::BTreeSet};
+
 use proptest::prelude::*;
 
 use super::*;
@@ -182,4 +184,44 @@ proptest! {
             },
         }
     }
+}
+
+thread_local! {
+    static KEYS_ASKED_FOR: RefCell<BTreeSet<String>> = RefCell::default();
+}
+
+pub(super) fn note_keys(keys: &[&str]) {
+    KEYS_ASKED_FOR.with_borrow_mut(|all| all.extend(keys.iter().map(|key| (*key).to_owned())));
+}
+
+#[test]
+fn the_manual_has_every_key_that_is_read_and_no_other() {
+    let tables = "[defaults]\n[[machine]]\n[grpc]\n[console]\n[metrics]\n[tls]\n[[account]]\n[[webhook]]\n\
+                  [[operation]]\nprocess = \"milling\"\nadaptive_feed = {}\nadvice = {}\nfeature = [{}]\n";
+    for peers in ["[broker]\n[influxdb]", "[broker]\nurl = \"mqtts://a\"\n[influxdb]\nversion = 1"]
+    {
+        assert!(Plant::parse(&format!("{tables}{peers}")).is_err());
+    }
+    let mut read = KEYS_ASKED_FOR.take();
+    // These are asked for only to be refused.
+    read.retain(|key| !["password", "token"].contains(&key.as_str()));
+
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/plant-file.md");
+    let page = std::fs::read_to_string(path).unwrap();
+    let quoted = |text: &str| -> Vec<String> {
+        let words = text.split('`').skip(1).step_by(2).flat_map(|code| code.split(['[', ']', '.']));
+        words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+    };
+    let named: BTreeSet<String> = page.lines().flat_map(quoted).collect();
+    assert_eq!(Vec::from_iter(read.difference(&named)), [""; 0], "not in the manual");
+
+    let mut listed = BTreeSet::new();
+    for table in page.split("\n\n").filter(|block| block.starts_with('|')) {
+        let Some(column) = table.split('|').position(|heading| heading == " Key ") else {
+            continue;
+        };
+        listed.extend(table.lines().filter_map(|row| row.split('|').nth(column)).flat_map(quoted));
+    }
+    assert!(listed.len() > 90);
+    assert_eq!(Vec::from_iter(listed.difference(&read)), [""; 0], "not read");
 }

@@ -251,6 +251,8 @@ fn value_as_written(value: &DeValue<'_>) -> String {
 
 impl Drop for Fields<'_> {
     fn drop(&mut self) {
+        #[cfg(test)]
+        super::tests::note_keys(&self.known);
         for key in self
             .table
             .keys()
