@@ -5,10 +5,10 @@ COPY Cargo.toml Cargo.lock ./
 COPY crates crates
 COPY proto proto
 COPY deploy/licences deploy/
-RUN cargo build --release --locked && mkdir /empty && deploy/licences >other-licences
+RUN cargo build --profile dist --locked && mkdir /empty && deploy/licences >other-licences
 
 FROM gcr.io/distroless/cc-debian12:nonroot
-COPY --from=build /source/target/release/cutwin /usr/bin/cutwin
+COPY --from=build /source/target/dist/cutwin /usr/bin/cutwin
 COPY LICENSE /usr/share/doc/cutwin/
 COPY --from=build /source/other-licences /usr/share/doc/cutwin/
 # A new volume takes its owner from this folder.

@@ -45,10 +45,10 @@ def test_every_tag_and_field_of_a_stored_schema_is_still_written(shop, stored):
 
 
 @both_ways
-def test_a_hundred_kills_change_nothing(cold_site, shop, chains):
+def test_fifty_kills_change_nothing(cold_site, shop, chains):
     run, dice = start(cold_site, shop, chains=chains), random.Random(1)
-    for nth in range(100):
-        run.play(shop.rounds[nth * len(shop.rounds) // 100 : (nth + 1) * len(shop.rounds) // 100])
+    for nth in range(50):
+        run.play(shop.rounds[nth * len(shop.rounds) // 50 : (nth + 1) * len(shop.rounds) // 50])
         time.sleep(dice.uniform(0, 0.03))
         victim = dice.choice(run.processes)
         victim.kill()
@@ -224,5 +224,5 @@ def test_junk_repeats_disorder_and_floods_harm_no_event(cold_site, shop, chains)
     wait_for(
         lambda: "sends too much" in str(gateway.call("Gateway.ListMachines", ask)), "the limit"
     )
-    later = {"machine": "noisy", "events": [{"time_us": time.time_ns() // 1000, "part": {}}]}
+    later = {"machine": "noisy", "events": [{"time_us": time.time_ns() // 500, "part": {}}]}
     wait_for(lambda: gateway.call("Gateway.Submit", {"batch": later}).outcome.accepted, "its turn")

@@ -1,6 +1,6 @@
 """Times `cutwin readings` on a made-up file of each format, at a usual size and at ten times that.
 
-Run it from tests/, after `cargo build --release`: ../target/venv/bin/python -m bench.readings
+Run it from tests/, after `cargo build --profile dist`: ../target/venv/bin/python -m bench.readings
 """
 
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 from bench.usage import run_measured
 from harness.processes import ROOT
 
-CUTWIN = ROOT / "target/release/cutwin"
+CUTWIN = ROOT / "target/dist/cutwin"
 # A shift's parts, with twenty sizes on each.
 PARTS, SIZES = 250, range(1, 21)
 MOST_GROWTH = 15

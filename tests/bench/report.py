@@ -1,6 +1,6 @@
 """Times `cutwin report` on a year of one machine's logs, a compressed file for each day.
 
-Run it from tests/, after `cargo build --release`: ../target/venv/bin/python -m bench.report
+Run it from tests/, after `cargo build --profile dist`: ../target/venv/bin/python -m bench.report
 With CUTWIN_DATA set, the year is a real machine's days, dated anew. Without, it is simulated.
 """
 
@@ -17,7 +17,7 @@ from pathlib import Path
 from bench.usage import run_measured
 from harness.processes import ROOT
 
-CUTWIN = ROOT / "target/release/cutwin"
+CUTWIN = ROOT / "target/dist/cutwin"
 DAYS, MOST_S, MOST_MB = 365, 60, 200
 
 

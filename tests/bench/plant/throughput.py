@@ -40,7 +40,7 @@ def node_red(rig):
 
 
 def discarder(rig):
-    command = (TARGET / "release/examples/discard", rig.broker.port, f"{ROOT}/in/#")
+    command = (TARGET / "dist/examples/discard", rig.broker.port, f"{ROOT}/in/#")
     reader, wire = rig.own(Process(rig.folder / "discard", *command)).spawn(), rig.wire()
     wait_for(reader.out.read_text, "the subscription")
 
