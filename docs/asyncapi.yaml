@@ -165,6 +165,7 @@ channels:
             refused: { type: integer }
             repeated: { type: integer }
             trouble: { type: string }
+            recent_drop: { type: string, description: "What it last dropped, if that was in the last quarter of an hour; otherwise empty." }
             lost: { type: integer }
             dropped: { type: integer }
             backlog_bytes: { type: integer }

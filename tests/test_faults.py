@@ -224,5 +224,5 @@ def test_junk_repeats_disorder_and_floods_harm_no_event(cold_site, shop, chains)
     wait_for(
         lambda: "sends too much" in str(gateway.call("Gateway.ListMachines", ask)), "the limit"
     )
-    later = {"machine": "noisy", "events": [{"time_us": time.time_ns() // 500, "part": {}}]}
+    later = {"machine": "noisy", "events": [{"time_us": time.time_ns() // 1000, "part": {}}]}
     wait_for(lambda: gateway.call("Gateway.Submit", {"batch": later}).outcome.accepted, "its turn")

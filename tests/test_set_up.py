@@ -113,7 +113,7 @@ def test_from_an_empty_folder_to_a_first_offset(cold_site, page, way):
     user.type("As the drawing has it", "1.000 ±.0005" if is_inch else "25 h7")
     user.sees("0.9995" if is_inch else "24.979")
     user.looks("size")
-    user.press("Add it")
+    user.submit("Add it")
     user.sees("OD: ")
 
     user.press("Material and life of T3")
@@ -123,7 +123,7 @@ def test_from_an_empty_folder_to_a_first_offset(cold_site, page, way):
     user.is_told("Material", "41Cr4")
     user.looks("material")
     user.type("Material", "4140 PH")
-    user.press("Save")
+    user.submit("Save")
     user.sees("4140 PH")
     user.looks("set-up")
 
@@ -133,8 +133,7 @@ def test_from_an_empty_folder_to_a_first_offset(cold_site, page, way):
         wait_for(lambda before=lathe.made: lathe.made > before, "the next part")
         user.press("Enter a reading")
         user.type(f"Size of the last part, {unit}", reading)
-        user.press("Record it")
-        expect(page.get_by_role("dialog")).to_be_hidden()
+        user.submit("Record it")
     asked = "−0.000" if is_inch else "−0.0"
     expect(page.locator(".lead h2")).to_contain_text(f"T3: add {asked}")
     expect(page.locator(".lead h2")).to_contain_text(f" {unit} to the X wear offset")
@@ -167,7 +166,7 @@ def test_sizes_are_taken_from_a_gauges_file_and_a_change_is_undone(site, page, w
     user.is_told("It is", "Say what kind of size it is")
     user.choose("It is", "Outside diameter")
     user.looks("gauge-file")
-    user.press("Add these sizes")
+    user.submit("Add these sizes")
     user.sees("by <b>quality</b> (not signed in)")
     assert limits(twin) == {"od-25": (24.98, 25.02), "collar": (29.98, 30.02)}
 

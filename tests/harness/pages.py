@@ -56,6 +56,11 @@ class User:
         self.page.wait_for_timeout(READING_MS * (role == "button"))
         return control.tap() if self.way == "phone" else control.click()
 
+    def submit(self, name):
+        """The dialog may show the same words as the page behind it, so its closing is awaited."""
+        self.press(name)
+        expect(self.page.get_by_role("dialog")).to_be_hidden()
+
     def field(self, label, nth=0):
         return self.within().get_by_label(label, exact=True).nth(nth)
 
