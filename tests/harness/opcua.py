@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-import threading
 
 from asyncua import Server, ua
 from asyncua.crypto import cert_gen
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from .processes import PATIENCE_S, free_port
+from .async_server import AsyncServer
+from .processes import free_port
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 NAMESPACE = "urn:maker:lathe"
@@ -37,26 +37,18 @@ def make_certificate(folder, name, uri):
     return files
 
 
-class Control:
+class Control(AsyncServer):
     def __init__(self, certificate=None, admits=None):
         """`admits` judges a user name, a password and a certificate."""
         self.url = f"opc.tcp://127.0.0.1:{free_port()}"
         self.certificate, self.admits, self.server = certificate, admits, None
         self.latest = {**dict.fromkeys(NODES, 0), "override": 100, "beat": False, "fault": False}
         self.writes, self.after_write, self.starts = [], lambda key: None, 0
-        self.loop = asyncio.new_event_loop()
-        threading.Thread(target=self.loop.run_forever, daemon=True).start()
-
-    def do(self, work):
-        return asyncio.run_coroutine_threadsafe(work, self.loop).result(PATIENCE_S)
+        super().__init__()
 
     def get_user(self, _, username=None, password=None, certificate=None):
         if not self.admits or self.admits(username, password, certificate):
             return User(role=UserRole.User)
-
-    def start(self):
-        self.do(self.serve())
-        return self
 
     async def serve(self):
         self.server = server = Server(user_manager=self)

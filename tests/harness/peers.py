@@ -1,15 +1,14 @@
 """Other people's servers and clients, which share no code with those in `lathes`."""
 
-import asyncio
 import json
 import struct
 import subprocess
-import threading
 
 from pymodbus.datastore import ModbusDeviceContext, ModbusSequentialDataBlock, ModbusServerContext
 from pymodbus.server import ModbusTcpServer
 
-from .processes import NODE_MODULES, PATIENCE_S, ROOT, Process, free_port, wait_for
+from .async_server import AsyncServer
+from .processes import NODE_MODULES, ROOT, Process, free_port, wait_for
 
 
 class NodePeer(Process):
@@ -46,7 +45,7 @@ class NodeOpcUa(NodePeer):
         return json.loads(self.set({node: None}).said()[-2])
 
 
-class Plc:
+class Plc(AsyncServer):
     """Played by pymodbus. It has 100 holding registers and 100 coils."""
 
     def __init__(self):
@@ -54,20 +53,12 @@ class Plc:
         self.url = f"modbus://127.0.0.1:{self.port}"
         blocks = {area: ModbusSequentialDataBlock(1, [0] * 100) for area in ("hr", "co")}
         self.device = ModbusDeviceContext(di=blocks["co"], **blocks)
-        self.loop = asyncio.new_event_loop()
-        threading.Thread(target=self.loop.run_forever, daemon=True).start()
-
-    def do(self, work):
-        return asyncio.run_coroutine_threadsafe(work, self.loop).result(PATIENCE_S)
+        super().__init__()
 
     async def serve(self):
         context = ModbusServerContext({7: self.device}, single=False)
         self.server = ModbusTcpServer(context, address=("127.0.0.1", self.port))
         await self.server.serve_forever(background=True)
-
-    def start(self):
-        self.do(self.serve())
-        return self
 
     def kill(self):
         if self.server:

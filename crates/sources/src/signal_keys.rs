@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use cutwin_plant::Fields;
+use cutwin_table::MM_PER_INCH;
 
 use crate::{
     Counts, Mapping,
@@ -36,11 +37,11 @@ const KEYS: [(Signal, bool, Units); 19] = [
         true,
         &[
             ("mm/rev", (FeedMmRev, 1.0)),
-            ("in/rev", (FeedMmRev, 25.4)),
+            ("in/rev", (FeedMmRev, MM_PER_INCH)),
             ("mm/min", (FeedMmMin, 1.0)),
             ("mm/s", (FeedMmMin, 60.0)),
             ("m/min", (FeedMmMin, 1000.0)),
-            ("in/min", (FeedMmMin, 25.4)),
+            ("in/min", (FeedMmMin, MM_PER_INCH)),
         ],
     ),
     (OverridePct, false, &[("%", (OverridePct, 1.0))]),
@@ -56,9 +57,9 @@ const KEYS: [(Signal, bool, Units); 19] = [
         ],
     ),
     (ForceN, true, &[("N", (ForceN, 1.0)), ("kN", (ForceN, 1e3)), ("lbf", (ForceN, 4.448_222))]),
-    (XMm, false, &[("mm", (XMm, 1.0)), ("in", (XMm, 25.4))]),
-    (YMm, false, &[("mm", (YMm, 1.0)), ("in", (YMm, 25.4))]),
-    (ZMm, false, &[("mm", (ZMm, 1.0)), ("in", (ZMm, 25.4))]),
+    (XMm, false, &[("mm", (XMm, 1.0)), ("in", (XMm, MM_PER_INCH))]),
+    (YMm, false, &[("mm", (YMm, 1.0)), ("in", (YMm, MM_PER_INCH))]),
+    (ZMm, false, &[("mm", (ZMm, 1.0)), ("in", (ZMm, MM_PER_INCH))]),
     (Block, false, &[]),
 ];
 

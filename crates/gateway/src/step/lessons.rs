@@ -1,6 +1,6 @@
 //! Writes what another machine has learnt into this machine's log, once.
 
-use std::hash::{Hash, Hasher};
+use std::hash::Hasher;
 
 use cutwin_api::v1::Lessons;
 use cutwin_plant::Machine;
@@ -11,6 +11,8 @@ use super::{Outcome, State};
 /// A hash of whose lessons they were, then one of their text, for each that has been written.
 const PART: &str = "seen lessons";
 const HASH_BYTES: usize = 8;
+/// No UTF-8 has this byte.
+const END_OF_TEXT: u8 = 0xff;
 /// Past this the oldest is forgotten. To write its lessons again does no harm.
 const SEEN_MAX: usize = 4096;
 
@@ -37,8 +39,11 @@ impl State {
 }
 
 fn hash(texts: &[&str]) -> [u8; HASH_BYTES] {
-    // FNV, because the hashes are stored.
+    // The hashes are stored, so it is FNV over plain bytes: how `str` hashes itself may change.
     let mut hasher = fnv::FnvHasher::default();
-    texts.iter().for_each(|text| text.hash(&mut hasher));
+    for text in texts {
+        hasher.write(text.as_bytes());
+        hasher.write(&[END_OF_TEXT]);
+    }
     hasher.finish().to_be_bytes()
 }

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use cutwin_access::AccessError;
 use cutwin_plant::{Fields, Files, Machine};
-use cutwin_table::{Mark, Options, Unit};
+use cutwin_table::{MM_PER_INCH, Mark, Options, Unit};
 use jiff::tz::TimeZone;
 
 use super::Folder;
 use crate::{Context, Kind, Task, Wiring, gauge_file::FileOptions, keep_up, port::Port};
 
-const SIZE_UNITS: [(&str, f64); 4] = [("mm", 1.0), ("um", 1e-3), ("µm", 1e-3), ("in", 25.4)];
+const SIZE_UNITS: [(&str, f64); 4] = [("mm", 1.0), ("um", 1e-3), ("µm", 1e-3), ("in", MM_PER_INCH)];
 const RA_UNITS: [(&str, f64); 4] = [("um", 1.0), ("µm", 1.0), ("uin", 0.0254), ("µin", 0.0254)];
 
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! What a Mitutoyo hand gauge's interface sends: `01A+00025.004` by cable, or `DT10000+00000025.004M` by radio.
 
 use cutwin_plant::excerpt;
-use cutwin_table::Unit;
+use cutwin_table::{MM_PER_INCH, Unit};
 
 use super::{
     FileFault,
@@ -21,7 +21,7 @@ fn frame(line: &str) -> Option<Frame<'_>> {
     let channel = head.strip_prefix("DT").or(head.strip_prefix('0').and(head.strip_suffix('A')))?;
     let (figure, unit) = match (rest.strip_suffix('M'), rest.strip_suffix('I')) {
         (Some(figure), _) => (figure, Unit::Length(1.0)),
-        (_, Some(figure)) => (figure, Unit::Length(25.4)),
+        (_, Some(figure)) => (figure, Unit::Length(MM_PER_INCH)),
         _ => (rest, Unit::Unstated),
     };
     let is_channel = !channel.is_empty() && channel.bytes().all(|byte| byte.is_ascii_digit());

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use cutwin_table::MM_PER_INCH;
 use roxmltree::Node;
 
 use super::device::name;
@@ -148,9 +149,9 @@ fn unit<'a>(item: &Node<'a, '_>, units: Units) -> &'a str {
 fn factor(item: &Node<'_, '_>, signal: Signal, units: Units) -> f64 {
     match (signal, unit(item, units)) {
         (Signal::FeedMmMin, "MILLIMETER/MINUTE") | (Signal::PowerKw, "KILOWATT") => 1.0,
-        (Signal::FeedMmMin, "INCH/MINUTE") | (Signal::FeedMmRev, "INCH/REVOLUTION") => 25.4,
-        (Signal::XMm | Signal::YMm | Signal::ZMm, "INCH") => 25.4,
-        (Signal::FeedMmMin, "INCH/SECOND") => 25.4 * 60.0,
+        (Signal::FeedMmMin, "INCH/MINUTE") | (Signal::FeedMmRev, "INCH/REVOLUTION") => MM_PER_INCH,
+        (Signal::XMm | Signal::YMm | Signal::ZMm, "INCH") => MM_PER_INCH,
+        (Signal::FeedMmMin, "INCH/SECOND") => MM_PER_INCH * 60.0,
         (Signal::FeedMmMin, "FOOT/MINUTE") => 304.8,
         (Signal::FeedMmMin, "FOOT/SECOND") => 304.8 * 60.0,
         (Signal::FeedMmMin, _) | (Signal::SpindleRpm, "REVOLUTION/SECOND") => 60.0,

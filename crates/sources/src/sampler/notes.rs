@@ -1,13 +1,14 @@
 //! Says which signals were chosen, which are lacking and what that costs, and what was found wrong.
 
 use cutwin_cutting::significant;
+use cutwin_table::MM_PER_INCH;
 
 use super::{Sampler, UNNAMED_TOOL, channels::Channel, feed_check::Verdict};
 use crate::Signal;
 
 /// Each unit of feed that the plant file takes, in mm/min.
 const FEED_UNITS: [(&str, f64); 4] =
-    [("mm/min", 1.0), ("mm/s", 60.0), ("m/min", 1000.0), ("in/min", 25.4)];
+    [("mm/min", 1.0), ("mm/s", 60.0), ("m/min", 1000.0), ("in/min", MM_PER_INCH)];
 
 impl Sampler {
     pub(crate) fn notes(&self) -> Vec<String> {

@@ -1,12 +1,13 @@
 //! A source's `tools` table: where the control keeps each tool's life, identity and wear offsets.
 
 use cutwin_plant::Fields;
+use cutwin_table::MM_PER_INCH;
 use serde::{Deserialize, Serialize};
 
 use super::address::Address;
 use crate::signal_keys::Naming;
 
-const LENGTHS: [(&str, f64); 3] = [("mm", 1.0), ("um", 1e-3), ("in", 25.4)];
+const LENGTHS: [(&str, f64); 3] = [("mm", 1.0), ("um", 1e-3), ("in", MM_PER_INCH)];
 const LIVES: [(&str, (LifeUnit, f64)); 4] = [
     ("min", (LifeUnit::Seconds, 60.0)),
     ("s", (LifeUnit::Seconds, 1.0)),
